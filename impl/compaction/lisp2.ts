@@ -1,0 +1,127 @@
+import type { Address } from '../../spec/compaction/heap.js';
+import { IntStack } from '../int-stack.js';
+import { Collector, type Phases } from './collector.js';
+import {
+  CLASS_WORD,
+  holdsPointer,
+  INSTANCE_REFERENCES,
+  INSTANCE_SIZE,
+  isFiller,
+  MARKED,
+  NULL,
+  payloadOf,
+  pointerWord,
+  sizeOf,
+} from './layout.js';
+
+/** Section 2.1. An object that stays gets no forwarding address, so the move phase starts after the dense prefix. */
+export class Lisp2 extends Collector {
+  /** Pairs of an address and the header that belongs there after the move. */
+  protected readonly savedHeaders = new IntStack();
+  /** No object below this address moves. */
+  protected firstMoved: Address = 0;
+
+  protected phases(): Phases {
+    return {
+      mark: () => this.mark(),
+      forward: () => this.forward(),
+      adjust: () => this.adjust(),
+      move: () => this.move(),
+    };
+  }
+
+  protected forward(): void {
+    this.firstMoved = this.heap.heapEnd;
+    for (const index of this.spaceOrder()) this.assignDestinations(index);
+  }
+
+  protected assign(object: Address, destination: Address): number {
+    const { memory } = this;
+    const header = memory[object] & ~MARKED;
+    if (destination === object) memory[object] = header;
+    else {
+      if (header !== 0) this.saveHeader(destination, header);
+      memory[object] = pointerWord(destination);
+    }
+    return sizeOf(memory, object);
+  }
+
+  protected override endPrefix(index: number, address: Address): void {
+    super.endPrefix(index, address);
+    this.firstMoved = Math.min(this.firstMoved, address);
+  }
+
+  protected saveHeader(address: Address, header: number): void {
+    this.savedHeaders.push(address);
+    this.savedHeaders.push(header);
+  }
+
+  protected destinationOf(object: Address): Address {
+    if (object < this.firstMoved) return object;
+    const word = this.memory[object];
+    return holdsPointer(word) ? payloadOf(word) : object;
+  }
+
+  protected adjust(): void {
+    const { items, length } = this.heap.rootSlots;
+    for (let index = 0; index < length; index++) this.adjustSlot(items[index]);
+    for (const { start, top } of this.heap.spaces) this.adjustRange(start, top);
+  }
+
+  protected adjustRange(start: Address, top: Address): void {
+    const { memory } = this;
+    for (let address = start; address < top; ) {
+      const word = memory[address];
+      address += isFiller(word) ? payloadOf(word) : this.adjustObject(address);
+    }
+  }
+
+  /** Returns the object's size, read while its class word still leads to its class. */
+  protected adjustObject(object: Address): number {
+    const { memory } = this;
+    const itsClass = memory[object + CLASS_WORD];
+    const end = object + memory[itsClass + INSTANCE_SIZE];
+    for (let slot = end - memory[itsClass + INSTANCE_REFERENCES]; slot < end; slot++) this.adjustSlot(slot);
+    if (this.classMoves(itsClass)) memory[object + CLASS_WORD] = this.destinationOf(itsClass);
+    return end - object;
+  }
+
+  protected adjustSlot(slot: Address): void {
+    const target = this.memory[slot];
+    if (target !== NULL) this.memory[slot] = this.destinationOf(target);
+  }
+
+  /** Also SRC's Table III. */
+  protected move(): void {
+    for (const index of this.spaceOrder()) this.moveSpace(index);
+    this.restoreHeaders();
+  }
+
+  /** Neighbours move by the same distance, so each run of them is one copy. A class must arrive before it is read. */
+  protected moveSpace(index: number): void {
+    const { memory } = this;
+    const { top, role } = this.heap.spaces[index];
+    const oneAtATime = role === 'permanent';
+    for (let address = this.prefixEnds[index]; address < top; ) {
+      if (isFiller(memory[address])) {
+        address += payloadOf(memory[address]);
+        continue;
+      }
+      const start = address;
+      const distance = start - payloadOf(memory[start]);
+      do {
+        memory[address] = 0;
+        address += sizeOf(memory, address);
+      } while (!oneAtATime && address < top && holdsPointer(memory[address]));
+      this.slide(start, address, distance);
+    }
+  }
+
+  protected restoreHeaders(): void {
+    const { memory, savedHeaders } = this;
+    while (savedHeaders.length > 0) {
+      const header = savedHeaders.pop();
+      memory[savedHeaders.pop()] = header;
+    }
+  }
+}

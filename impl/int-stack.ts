@@ -1,0 +1,25 @@
+/** A stack of 32-bit integers that doubles when full and keeps its room between uses. */
+export class IntStack {
+  items = new Int32Array(16);
+  length = 0;
+
+  push(value: number): void {
+    if (this.length === this.items.length) this.items = grown(this.items, this.length + 1);
+    this.items[this.length++] = value;
+  }
+
+  pop(): number {
+    return this.items[--this.length];
+  }
+}
+
+type Flat = Int32Array | Float64Array | Uint8Array;
+
+/** A copy with at least `length` elements. Doubling keeps the cost of growth constant per element. */
+export function grown<T extends Flat>(array: T, length: number, limit = Number.POSITIVE_INFINITY): T {
+  const larger = new (array.constructor as new (length: number) => T)(
+    Math.min(limit, Math.max(length, array.length * 2)),
+  );
+  larger.set(array);
+  return larger;
+}

@@ -1,0 +1,202 @@
+import type { Draft } from 'immer';
+import { match, P } from 'ts-pattern';
+import {
+  type Address,
+  BLANK_HEADER,
+  contains,
+  HEADER_WORDS,
+  type Heap,
+  type HeapObject,
+  MAX_HASH,
+  MAX_HEAP_WORDS,
+  type Reference,
+  type SpaceRole,
+} from '../../spec/compaction/heap.js';
+import {
+  CLASS_SHAPE,
+  emptySpaces,
+  METACLASS_SHAPE,
+  type MutatorConfig,
+  type MutatorOperation,
+} from '../../spec/compaction/program.js';
+import type { Refusal } from '../../spec/errors.js';
+import { isWhole } from '../../spec/words.js';
+import { produce } from '../draft.js';
+import { refusal } from '../refusal.js';
+import { type Collected, collectFull, collectMinor, findRoom, homeOf, type Room } from './allocation.js';
+import { spaceOf } from './minor.js';
+
+export interface MutatorState {
+  readonly config: MutatorConfig;
+  readonly heap: Heap;
+  readonly objectsMade: number;
+  readonly lastHash: number;
+}
+
+export type MutatorEvent = Collected | Refusal | { readonly type: 'value'; readonly value: number };
+
+export interface MutatorStep {
+  readonly state: MutatorState;
+  readonly events: readonly MutatorEvent[];
+}
+
+type State = Draft<MutatorState>;
+type Shape = { readonly sizeWords: number; readonly references: number };
+
+export function initialMutator(config: MutatorConfig): MutatorState {
+  const roots = Array.from({ length: config.roots }, () => ({ target: null, registeredTwice: false }));
+  return { config, heap: { spaces: emptySpaces(config), objects: [], roots }, objectsMade: 0, lastHash: 0 };
+}
+
+/** A refused operation changes nothing, except that a full heap is found full by collecting it. */
+export function stepMutator(state: MutatorState, operation: MutatorOperation): MutatorStep {
+  const refused = objection(state.heap, operation);
+  if (refused) return { state, events: [refused] };
+  const edit = (recipe: (draft: State) => unknown): MutatorStep => ({
+    state: produce(state, recipe),
+    events: [],
+  });
+  const setRoot = (root: number, target: Reference): MutatorStep =>
+    edit((draft) => Object.assign(draft.heap.roots[root], { target }));
+  const editHeld = (root: number, recipe: (object: Draft<HeapObject>) => unknown): MutatorStep =>
+    edit((draft) => recipe(draft.heap.objects[indexHeld(state.heap, root)]));
+  const collected = ({ heap, events }: Room): MutatorStep => ({ state: { ...state, heap }, events });
+  const { heap, config } = state;
+  return match(operation)
+    .with({ type: 'new' }, ({ root, ...fields }) => allocate(state, root, shapeOf(fields)))
+    .with({ type: 'class' }, ({ root, ...fields }) => defineClass(state, root, shapeOf(fields)))
+    .with({ type: 'instance' }, ({ root, classRoot }) => {
+      const [sizeWords, references] = held(heap, classRoot).data;
+      return allocate(state, root, { sizeWords, references }, classRoot);
+    })
+    .with({ type: 'load' }, ({ root, owner, index }) => setRoot(root, held(heap, owner).references[index]))
+    .with({ type: 'copy' }, ({ root, from }) => setRoot(root, heap.roots[from].target))
+    .with({ type: 'clear' }, ({ root }) => setRoot(root, null))
+    .with({ type: 'store' }, ({ owner, index, root }) =>
+      editHeld(owner, (object) => object.references.splice(index, 1, heap.roots[root].target)),
+    )
+    .with({ type: 'set' }, ({ owner, index, value }) =>
+      editHeld(owner, (object) => object.data.splice(index, 1, value)),
+    )
+    .with({ type: 'get' }, ({ owner, index }) => answer(state, held(heap, owner).data[index]))
+    .with({ type: P.union('lock', 'unlock') }, ({ type, root }) =>
+      editHeld(root, (object) => Object.assign(object.header, { locked: type === 'lock' })),
+    )
+    .with({ type: 'hash' }, ({ root }) => hash(state, root))
+    .with({ type: 'full' }, () => collected(collectFull(heap)))
+    .with({ type: 'minor' }, () => collected(collectMinor(heap, config)))
+    .exhaustive();
+}
+
+function objection(heap: Heap, operation: MutatorOperation): Refusal | undefined {
+  const badRoot = (...roots: number[]): Refusal | undefined =>
+    roots.every((root) => isWhole(root, 0, heap.roots.length - 1)) ? undefined : refusal('bad-index', 'no such root');
+  const empty = (root: number): Refusal | undefined =>
+    badRoot(root) ?? (heap.roots[root].target === null ? refusal('null-reference', `r${root} is null`) : undefined);
+  const badField = (owner: number, fields: 'data' | 'references', index: number): Refusal | undefined =>
+    empty(owner) ??
+    (isWhole(index, 0, held(heap, owner)[fields].length - 1) ? undefined : refusal('bad-index', 'no such field'));
+  const unless = (holds: boolean, refused: Refusal): Refusal | undefined => (holds ? undefined : refused);
+  const isMetadata = (root: number): boolean =>
+    heap.spaces[0].role === 'permanent' && contains(heap.spaces[0], held(heap, root).address);
+  return match(operation)
+    .with({ type: P.union('new', 'class') }, ({ root, references, data }) => {
+      const countable = isWhole(references, 0, MAX_HEAP_WORDS) && isWhole(data, 0, MAX_HEAP_WORDS);
+      return badRoot(root) ?? unless(countable, refusal('bad-size', 'field counts are whole numbers within the limit'));
+    })
+    .with(
+      { type: 'instance' },
+      ({ root, classRoot }) =>
+        badRoot(root) ??
+        empty(classRoot) ??
+        unless(isMetadata(classRoot), refusal('not-a-class', `r${classRoot} holds no class`)),
+    )
+    .with(
+      { type: P.union('load', 'store') },
+      ({ root, owner, index }) => badRoot(root) ?? badField(owner, 'references', index),
+    )
+    .with({ type: 'get' }, ({ owner, index }) => badField(owner, 'data', index))
+    .with(
+      { type: 'set' },
+      ({ owner, index, value }) =>
+        badField(owner, 'data', index) ??
+        unless(!isMetadata(owner), refusal('read-only', "a class's data describes its instances")) ??
+        unless(isWhole(value, -(2 ** 31), 2 ** 31 - 1), refusal('bad-value', 'a data word is a 32-bit integer')),
+    )
+    .with({ type: 'copy' }, ({ root, from }) => badRoot(root, from))
+    .with({ type: 'clear' }, ({ root }) => badRoot(root))
+    .with({ type: P.union('hash', 'lock', 'unlock') }, ({ root }) => empty(root))
+    .with({ type: P.union('full', 'minor') }, () => undefined)
+    .exhaustive();
+}
+
+const indexHeld = (heap: Heap, root: number): number =>
+  heap.objects.findIndex((object) => object.address === heap.roots[root].target);
+const held = (heap: Heap, root: number): HeapObject => heap.objects[indexHeld(heap, root)];
+const answer = (state: MutatorState, value: number): MutatorStep => ({ state, events: [{ type: 'value', value }] });
+
+function shapeOf({ references, data }: { references: number; data: number }): Shape {
+  return { sizeWords: HEADER_WORDS + references + data, references };
+}
+
+/** Hashes count up from 1, in the order in which they are first asked for. */
+function hash(state: MutatorState, root: number): MutatorStep {
+  const known = held(state.heap, root).header.hash;
+  if (known !== 0) return answer(state, known);
+  const hashed = produce(state, (draft) => {
+    draft.lastHash = (state.lastHash % MAX_HASH) + 1;
+    draft.heap.objects[indexHeld(state.heap, root)].header.hash = draft.lastHash;
+  });
+  return answer(hashed, hashed.lastHash);
+}
+
+function allocate(state: MutatorState, root: number, shape: Shape, classRoot?: number): MutatorStep {
+  return withRoom(state, homeOf(state.heap, state.config, shape.sizeWords), shape.sizeWords, (draft, address) => {
+    insert(draft, address, shape, classRoot === undefined ? null : draft.heap.roots[classRoot].target);
+    draft.heap.roots[root].target = address;
+  });
+}
+
+/** Makes a metaclass and a class, and the root class if there is none. It always asks for room for all three. */
+function defineClass(state: MutatorState, root: number, instances: Shape): MutatorStep {
+  const wordsNeeded = 2 * METACLASS_SHAPE.sizeWords + CLASS_SHAPE.sizeWords;
+  return withRoom(state, 'permanent', wordsNeeded, (draft, address) => {
+    const rootClass = spaceOf(state.heap, 'permanent')?.start ?? address;
+    if (address === rootClass) insert(draft, address, METACLASS_SHAPE, rootClass, METACLASS_SHAPE);
+    const metaclass = address === rootClass ? address + METACLASS_SHAPE.sizeWords : address;
+    insert(draft, metaclass, METACLASS_SHAPE, rootClass, CLASS_SHAPE);
+    insert(draft, metaclass + METACLASS_SHAPE.sizeWords, CLASS_SHAPE, metaclass, instances);
+    draft.heap.roots[root].target = metaclass + METACLASS_SHAPE.sizeWords;
+  });
+}
+
+function withRoom(
+  state: MutatorState,
+  home: SpaceRole,
+  sizeWords: number,
+  build: (draft: State, address: Address) => void,
+): MutatorStep {
+  const { heap, events, address } = findRoom(state.heap, state.config, home, sizeWords);
+  if (address === undefined) {
+    return { state: { ...state, heap }, events: [...events, refusal('heap-full', `no room for ${sizeWords} words`)] };
+  }
+  return { state: produce({ ...state, heap }, (draft) => build(draft, address)), events };
+}
+
+function insert(draft: State, address: Address, shape: Shape, classAddress: Reference, describes?: Shape): void {
+  const { sizeWords, references } = shape;
+  const { objects, spaces } = draft.heap;
+  draft.objectsMade += 1;
+  objects.splice(objects.findLastIndex((object) => object.address < address) + 1, 0, {
+    name: `o${draft.objectsMade}`,
+    address,
+    sizeWords,
+    header: BLANK_HEADER,
+    classAddress,
+    data: describes
+      ? [describes.sizeWords, describes.references]
+      : new Array(sizeWords - HEADER_WORDS - references).fill(0),
+    references: new Array(references).fill(null),
+  });
+  for (const space of spaces) if (contains(space, address)) space.top = Math.max(space.top, address + sizeWords);
+}

@@ -1,0 +1,91 @@
+import type { Address, CollectorSettings, Heap, Slot } from '../../spec/compaction/heap.js';
+import { settingsWith } from '../../spec/compaction/validate.js';
+import { present } from '../draft.js';
+import { adjust, adjustAlways, adjustIfMoved, forward, move } from './lisp2.js';
+import { destinationsOf, objectsByAddress } from './meaning.js';
+import {
+  type Collection,
+  classSlotOf,
+  isMarked,
+  markAndSaveHeader,
+  markedObjects,
+  pointerIn,
+  referenceSlotsOf,
+  rootSlotsOf,
+  runPhases,
+  type Work,
+  type Workspace,
+  write,
+} from './workspace.js';
+
+type AdjustEntry = (work: Work, slot: Slot) => void;
+
+/** The Single-Referent Collector, sections 3.1 to 3.5. */
+export function src(heap: Heap, settings: Partial<CollectorSettings> = {}): Collection {
+  return collect(heap, settingsWith(settings), adjustIfMoved);
+}
+
+/** SRC with Table II as printed, which rewrites every overflow entry. */
+export function srcAsPrinted(heap: Heap, settings: Partial<CollectorSettings> = {}): Collection {
+  return collect(heap, settingsWith(settings), adjustAlways);
+}
+
+function collect(heap: Heap, settings: CollectorSettings, adjustEntry: AdjustEntry): Collection {
+  return runPhases(heap, {
+    mark: (work) => markAndThread(work, heap, settings),
+    forward: (work) => (hasFallenBack(work) ? goOnAsLisp2(work, heap) : forwardAndAdjust(work, heap, adjustEntry)),
+    move,
+  });
+}
+
+/** Table I. A class word marks its class but is never threaded. */
+function markAndThread(work: Work, heap: Heap, settings: CollectorSettings): void {
+  const objects = objectsByAddress(heap);
+  const pending: [Slot, 'thread' | 'overflow' | 'class'][] = rootSlotsOf(heap).map((slot) => [
+    slot,
+    settings.rootPolicy,
+  ]);
+  for (const [slot, treatment] of pending) {
+    const target = pointerIn(work, slot);
+    if (target === null) continue;
+    if (!isMarked(work, target)) {
+      const object = present(objects, target);
+      markAndSaveHeader(work, object);
+      pending.push([classSlotOf(object), 'class']);
+      for (const field of referenceSlotsOf(object)) pending.push([field, 'thread']);
+    }
+    if (treatment === 'class' || hasFallenBack(work)) continue;
+    if (treatment === 'thread' && !hasReferent(work, target)) work.markWords.set(target, { kind: 'threaded', slot });
+    else if (work.overflow.length < settings.overflowBound) work.overflow.push(slot);
+    else work.events.push({ type: 'fell-back' });
+  }
+}
+
+/** Table II. Address order takes the classes first, as section 3.5 requires. */
+function forwardAndAdjust(work: Work, heap: Heap, adjustEntry: AdjustEntry): void {
+  const live = markedObjects(work, heap);
+  const destinations = destinationsOf(heap.spaces, live);
+  for (const object of live) {
+    const word = present(work.markWords, object.address);
+    const to = present(destinations, object.address);
+    work.markWords.set(object.address, { kind: 'forwarded', to });
+    if (to !== object.address && word.kind === 'threaded') write(work, word.slot, to);
+    adjustIfMoved(work, classSlotOf(object));
+  }
+  for (const slot of work.overflow) adjustEntry(work, slot);
+}
+
+/** Section 3.4. Threading overwrote no pointer, so what Lisp2 needs from marking is all there. */
+function goOnAsLisp2(work: Work, heap: Heap): void {
+  forward(work, heap);
+  adjust(work, heap);
+}
+
+function hasReferent(work: Workspace, address: Address): boolean {
+  return present(work.markWords, address).kind === 'threaded';
+}
+
+/** Marking has no other event, so a fallback is the first. */
+export function hasFallenBack(work: Pick<Workspace, 'events'>): boolean {
+  return work.events[0]?.type === 'fell-back';
+}

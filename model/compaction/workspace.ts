@@ -1,0 +1,134 @@
+import type { Draft } from 'immer';
+import { match } from 'ts-pattern';
+import {
+  type Address,
+  BLANK_HEADER,
+  fieldSlot,
+  type Header,
+  type Heap,
+  type HeapObject,
+  type Reference,
+  rootSlot,
+  type Slot,
+} from '../../spec/compaction/heap.js';
+import { present, produce } from '../draft.js';
+import { fitted, slotValues } from './meaning.js';
+
+/** What a collector may put in a mark word. Jonkers also passes these through slots. */
+export type MarkWord =
+  | { readonly kind: 'unmarked'; readonly header: Header }
+  | { readonly kind: 'marked'; readonly header: Header }
+  | { readonly kind: 'threaded'; readonly slot: Slot }
+  | { readonly kind: 'forwarded'; readonly to: Address };
+
+export type CollectionEvent =
+  | { readonly type: 'slot-written'; readonly slot: Slot; readonly value: Reference | MarkWord }
+  | { readonly type: 'moved'; readonly object: string; readonly from: Address; readonly to: Address }
+  | { readonly type: 'fell-back' };
+
+/** A heap in mid-collection. Objects are keyed by the address that they had at the start. */
+export interface Workspace {
+  readonly markWords: ReadonlyMap<Address, MarkWord>;
+  readonly slots: ReadonlyMap<Slot, Reference | MarkWord>;
+  /** Where the objects that were put in their final place are now. */
+  readonly placed: ReadonlyMap<Address, Address>;
+  readonly savedHeaders: ReadonlyMap<Address, Header>;
+  readonly overflow: readonly Slot[];
+  readonly events: readonly CollectionEvent[];
+}
+
+export type Work = Draft<Workspace>;
+export type Phase = (work: Work, heap: Heap) => void;
+
+export interface Collection {
+  readonly heap: Heap;
+  readonly events: readonly CollectionEvent[];
+  /** The workspace as each phase left it. */
+  readonly phases: readonly { readonly name: string; readonly workspace: Workspace }[];
+}
+
+export function runPhases(heap: Heap, phases: Readonly<Record<string, Phase>>): Collection {
+  let workspace = openWorkspace(heap);
+  const history = Object.entries(phases).map(([name, phase]) => {
+    workspace = produce(workspace, (work) => phase(work, heap));
+    return { name, workspace };
+  });
+  return { heap: closeWorkspace(heap, workspace), events: workspace.events, phases: history };
+}
+
+export function openWorkspace(heap: Heap): Workspace {
+  return {
+    markWords: new Map(heap.objects.map(({ address, header }) => [address, { kind: 'unmarked', header }])),
+    slots: slotValues(heap),
+    placed: new Map(),
+    savedHeaders: new Map(),
+    overflow: [],
+    events: [],
+  };
+}
+
+/** Reads the heap off the workspace: only what the phases wrote counts. */
+export function closeWorkspace(heap: Heap, workspace: Workspace): Heap {
+  const objects = heap.objects
+    .filter((object) => workspace.placed.has(object.address))
+    .map((object) => ({
+      ...object,
+      address: present(workspace.placed, object.address),
+      header: match(present(workspace.markWords, object.address))
+        .with({ kind: 'unmarked' }, ({ header }) => header)
+        .otherwise(({ kind }) => {
+          throw new Error(`the mark word of ${object.name} is left ${kind}`);
+        }),
+      classAddress: pointerIn(workspace, classSlotOf(object)),
+      references: referenceSlotsOf(object).map((slot) => pointerIn(workspace, slot)),
+    }));
+  const roots = heap.roots.map((root, index) => ({ ...root, target: pointerIn(workspace, rootSlot(index)) }));
+  return { spaces: fitted(heap.spaces, objects), objects, roots };
+}
+
+export const rootSlotsOf = (heap: Heap): Slot[] => heap.roots.map((_, index) => rootSlot(index));
+export const classSlotOf = (object: HeapObject): Slot => fieldSlot(object.name, 'class');
+export const referenceSlotsOf = (object: HeapObject): Slot[] =>
+  object.references.map((_, index) => fieldSlot(object.name, index));
+
+export function pointerIn(work: Workspace, slot: Slot): Reference {
+  const value = present(work.slots, slot);
+  if (value !== null && typeof value !== 'number') throw new Error(`${slot} is threaded and holds no pointer`);
+  return value;
+}
+
+export function write(work: Work, slot: Slot, value: Reference | MarkWord): void {
+  work.slots.set(slot, value);
+  work.events.push({ type: 'slot-written', slot, value });
+}
+
+export function isMarked(work: Workspace, address: Address): boolean {
+  return present(work.markWords, address).kind !== 'unmarked';
+}
+
+export function markedObjects(work: Workspace, heap: Heap): HeapObject[] {
+  return heap.objects.filter((object) => isMarked(work, object.address));
+}
+
+export function forwardingAddress(work: Workspace, address: Address): Address {
+  const word = present(work.markWords, address);
+  if (word.kind !== 'forwarded') throw new Error(`the object at ${address} is not forwarded yet`);
+  return word.to;
+}
+
+/** Marks an object and frees its mark word for the collector's use. */
+export function markAndSaveHeader(work: Work, { address, header }: HeapObject): void {
+  if (header.hash !== 0 || header.locked || header.age !== 0) work.savedHeaders.set(address, header);
+  work.markWords.set(address, { kind: 'marked', header: BLANK_HEADER });
+}
+
+export function restoreHeaders(work: Work): void {
+  for (const [address, header] of work.savedHeaders) work.markWords.set(address, { kind: 'unmarked', header });
+  work.savedHeaders.clear();
+}
+
+export function place(work: Work, object: HeapObject, to: Address, header: Header): void {
+  work.placed.set(object.address, to);
+  work.markWords.set(object.address, { kind: 'unmarked', header });
+  if (to !== object.address) work.events.push({ type: 'moved', object: object.name, from: object.address, to });
+}

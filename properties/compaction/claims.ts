@@ -1,0 +1,64 @@
+import { Src, SrcAsPrinted } from '../../impl/compaction/src.js';
+import type { HeapCase } from '../../spec/compaction/graph.js';
+import type { RuleName } from '../../spec/rules.js';
+import type { Check } from '../runner/check.js';
+import { ask } from '../runner/dialogue.js';
+import type { Judge } from '../runner/judge.js';
+import { expectationOf } from './collector-check.js';
+import { type CollectorOutcome, flatCollector, type MakeCollector } from './collector-subject.js';
+import { heapDifference } from './heap-difference.js';
+import { arbitraryHeap } from './heaps.js';
+import { judgeExactness } from './sliding-rules.js';
+
+/** SRC with the ordering constraint of section 3.5 dropped. */
+export class SrcClassesLast extends Src {
+  protected override spaceOrder(): Iterable<number> {
+    return [...super.spaceOrder()].reverse();
+  }
+}
+
+function claim(
+  rule: RuleName,
+  subject: string,
+  make: MakeCollector,
+  decide: (judge: Judge, heapCase: HeapCase, outcome: CollectorOutcome) => void,
+): Check<HeapCase> {
+  const collector = flatCollector(subject, 'src', make);
+  return {
+    subject,
+    name: rule,
+    caseKind: 'heap',
+    share: 1,
+    rules: [rule],
+    situations: [],
+    arbitrary: arbitraryHeap({ layouts: true }),
+    *examine(heapCase, judge) {
+      const session = yield* ask(() => collector.open(expectationOf(heapCase).before, heapCase.settings, []));
+      decide(judge, heapCase, yield* ask(() => session.collect(true)));
+    },
+  };
+}
+
+/** Checks of claims that are false. Each is run until it finds its counterexample. */
+export const REFUTED_COMPACTION_CLAIMS: readonly Check<HeapCase>[] = [
+  claim(
+    'src.printed-table-two-is-exact',
+    'src-as-printed',
+    (heap, settings) => new SrcAsPrinted(heap, settings),
+    (judge, heapCase, { written = [], overflow }) => {
+      if (!overflow?.fellBack)
+        judgeExactness(judge, 'src.printed-table-two-is-exact', written, expectationOf(heapCase).changed);
+    },
+  ),
+  claim(
+    'src.spaces-in-any-order',
+    'src-classes-last',
+    (heap, settings) => new SrcClassesLast(heap, settings),
+    (judge, heapCase, { heap }) => {
+      judge.expectNone(
+        'src.spaces-in-any-order',
+        typeof heap === 'string' ? heap : heapDifference(expectationOf(heapCase).after, heap),
+      );
+    },
+  ),
+];

@@ -1,0 +1,202 @@
+import { collect } from '../../model/compaction/collect.js';
+import {
+  allowanceWords,
+  changedSlots,
+  objectsByAddress,
+  overflowDemand,
+  slide,
+} from '../../model/compaction/meaning.js';
+import { type HeapCase, layOut } from '../../spec/compaction/graph.js';
+import type { CollectorName, CollectorSettings, Heap, Slot } from '../../spec/compaction/heap.js';
+import type { RuleName } from '../../spec/rules.js';
+import { times } from '../runner/arbitrary.js';
+import type { Check } from '../runner/check.js';
+import { ask, type Dialogue } from '../runner/dialogue.js';
+import type { Judge } from '../runner/judge.js';
+import { type CollectorOutcome, type CollectorSubject, outcomeOf } from './collector-subject.js';
+import { followGraph } from './follow.js';
+import { heapDifference } from './heap-difference.js';
+import { arbitraryHeap } from './heaps.js';
+import { HEAP_SITUATIONS, noteSituations, SRC_SITUATIONS } from './situations.js';
+import { fatesOf, judgeData, judgeExactness, judgeHeaders, judgePlacement, SLIDING_RULES } from './sliding-rules.js';
+
+/** What the model says about a heap. It is worked out once, however many collectors take the case. */
+export interface Expectation {
+  readonly before: Heap;
+  readonly after: Heap;
+  readonly changed: ReadonlySet<Slot>;
+}
+
+const SRC_RULES = [
+  'src.updates-exactly-changed',
+  'src.overflow-has-stated-size',
+  'src.overflow-within-bound',
+  'src.fallback-gives-same-heap',
+] as const satisfies RuleName[];
+
+/** Above this, a heap is held to the meaning alone: the phase-by-phase models are written for reading, not for speed. */
+export const MOST_OBJECTS_FOR_PHASES = 20_000;
+/** Up to this demand every bound is tried; above it, this many, evenly spread. */
+const MOST_BOUNDS = 24;
+
+const expectations = new WeakMap<HeapCase['graph'], Expectation>();
+
+export function expectationOf({ graph }: HeapCase): Expectation {
+  const known = expectations.get(graph);
+  if (known) return known;
+  const before = layOut(graph);
+  const after = slide(before);
+  const expectation = { before, after, changed: changedSlots(before, after) };
+  expectations.set(graph, expectation);
+  return expectation;
+}
+
+export const isSrc = (algorithm: CollectorName): boolean => algorithm === 'src' || algorithm === 'src-parallel';
+
+export function collectorCheck(
+  subject: CollectorSubject,
+  onOutcome?: (outcome: CollectorOutcome) => void,
+): Check<HeapCase> {
+  const src = isSrc(subject.algorithm);
+  return {
+    subject: subject.name,
+    name: 'heaps',
+    caseKind: 'heap',
+    share: 1,
+    rules: [
+      ...SLIDING_RULES,
+      'compaction.headers-preserved',
+      'compaction.heap-stays-walkable',
+      'compaction.equals-model',
+      'compaction.collectors-agree',
+      'compaction.untouched-classes-when-none-moves',
+      ...(src ? SRC_RULES : []),
+    ],
+    situations: [...HEAP_SITUATIONS, ...(src ? SRC_SITUATIONS : [])],
+    arbitrary: arbitraryHeap({ layouts: true, parallel: subject.algorithm === 'src-parallel' }),
+    *examine(heapCase, judge) {
+      yield* allowTimeFor(heapCase, judge);
+      const { settings, schedule } = heapCase;
+      const expected = expectationOf(heapCase);
+      noteSituations(judge, expected, src ? settings : undefined);
+      const session = yield* ask(() => subject.open(expected.before, settings, schedule));
+      const outcome = yield* ask(() => session.collect(true));
+      onOutcome?.(outcome);
+      yield* judgeOutcome(judge, expected, outcome);
+      if (src) judgeSrc(judge, expected, settings, outcome);
+      if (expected.before.objects.length <= MOST_OBJECTS_FOR_PHASES)
+        judgeModels(judge, expected, subject.algorithm, settings);
+      const second = yield* ask(() => session.collect(false));
+      judge.expectNone('compaction.second-collection-moves-nothing', differenceFrom(expected.after, second));
+      if (src) yield* tryEveryBound(judge, subject, heapCase);
+    },
+  };
+}
+
+export function* allowTimeFor({ graph }: HeapCase, judge: Judge): Dialogue {
+  const objects = graph.spaces.reduce((sum, space) => sum + space.objects.length, 0);
+  judge.steps += objects;
+  if (objects < 200) return;
+  judge.extraMs = objects * 2;
+  yield;
+}
+
+function differenceFrom(expected: Heap, { heap }: CollectorOutcome): ReturnType<typeof heapDifference> {
+  return typeof heap === 'string' ? { explanation: heap } : heapDifference(expected, heap);
+}
+
+/** The rules that name a symptom come first; equality with the model catches whatever is left. */
+export function* judgeOutcome(
+  judge: Judge,
+  { before, after, changed }: Expectation,
+  { heap, written }: CollectorOutcome,
+): Dialogue {
+  judge.require('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
+  const objects = objectsByAddress(heap);
+  const roots = heap.roots.map((root) => root.target);
+  // biome-ignore lint/correctness/useYield: this subject's memory is at hand, so there is nothing to wait for
+  const survivors = yield* followGraph(judge, before, roots, function* (sightings) {
+    return sightings.map(({ object, address }) => {
+      const there = objects.get(address);
+      if (there?.sizeWords !== object.sizeWords || there.references.length !== object.references.length)
+        return undefined;
+      return { references: there.references, data: there.data, header: there.header, classAddress: there.classAddress };
+    });
+  });
+  const fates = fatesOf(before.objects, survivors);
+  judgeData(judge, fates);
+  judgeHeaders(judge, fates);
+  for (const space of before.spaces) judgePlacement(judge, space, allowanceWords(space), fates);
+  judge.expectNone('compaction.equals-model', heapDifference(after, heap));
+  const isClassWord = (slot: Slot): boolean => slot.endsWith('[class]');
+  if (!written || [...changed].some(isClassWord)) return;
+  const touched = written.find(isClassWord);
+  judge.expectNone(
+    'compaction.untouched-classes-when-none-moves',
+    touched && `No class moves, yet ${touched} was written.`,
+  );
+}
+
+export function judgeSrc(
+  judge: Judge,
+  { before, changed }: Expectation,
+  settings: CollectorSettings,
+  outcome: CollectorOutcome,
+): void {
+  const { overflow, written } = outcome;
+  const demand = overflowDemand(before, settings.rootPolicy);
+  const bound = settings.overflowBound;
+  if (overflow) {
+    judge.expect(
+      'src.overflow-within-bound',
+      overflow.entries <= bound && overflow.fellBack === demand > bound,
+      () =>
+        `The table needs ${demand} entries and may have ${bound}. It had ${overflow.entries}, and SRC ${overflow.fellBack ? 'fell' : 'did not fall'} back.`,
+    );
+    const stated = Math.min(demand, bound);
+    judge.expect(
+      'src.overflow-has-stated-size',
+      overflow.entries === stated,
+      () => `The table should have ${stated} entries, and has ${overflow.entries}.`,
+    );
+  }
+  if (written && demand <= bound) judgeExactness(judge, 'src.updates-exactly-changed', written, changed);
+}
+
+/** Lisp2's model is held to the meaning by Lisp2's own check, so agreeing with the meaning is agreeing with it. */
+export function judgeModels(
+  judge: Judge,
+  expected: Expectation,
+  algorithm: CollectorName,
+  settings: CollectorSettings,
+): void {
+  const modelled = modelOutcome(expected.before, algorithm, settings);
+  const difference = differenceFrom(expected.after, modelled);
+  judge.expectNone(
+    'compaction.collectors-agree',
+    difference && { ...difference, explanation: `In the model of ${algorithm}: ${difference.explanation}` },
+  );
+  if (isSrc(algorithm)) judgeSrc(judge, expected, settings, modelled);
+}
+
+function modelOutcome(heap: Heap, algorithm: CollectorName, settings: CollectorSettings): CollectorOutcome {
+  try {
+    return outcomeOf(collect(heap, algorithm, settings));
+  } catch (error) {
+    return { heap: `it failed: ${(error as Error).message}.` };
+  }
+}
+
+function* tryEveryBound(judge: Judge, subject: CollectorSubject, heapCase: HeapCase): Dialogue {
+  const { before, after } = expectationOf(heapCase);
+  const demand = overflowDemand(before, heapCase.settings.rootPolicy);
+  const count = Math.min(demand, before.objects.length > 100 ? 2 : MOST_BOUNDS);
+  for (const overflowBound of times(count, (index) => Math.floor((index * demand) / count))) {
+    const session = yield* ask(() => subject.open(before, { ...heapCase.settings, overflowBound }, heapCase.schedule));
+    const difference = differenceFrom(after, yield* ask(() => session.collect(false)));
+    judge.expectNone(
+      'src.fallback-gives-same-heap',
+      difference && { ...difference, explanation: `With overflow-bound ${overflowBound}: ${difference.explanation}` },
+    );
+  }
+}

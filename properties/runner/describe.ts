@@ -1,0 +1,76 @@
+import { caseLines, caseSize } from '../../spec/case.js';
+import type { Counterexample } from '../../spec/counterexample.js';
+
+const MOST_LINES = 60;
+
+/** Shows control characters as escapes, so that no file or subject can drive a terminal. Keeps line ends and tabs. */
+export function printable(text: string): string {
+  return text.replace(/(?![\n\t])[\p{Cc}\p{Bidi_Control}]/gu, (character) => {
+    const code = character.charCodeAt(0).toString(16);
+    return code.length <= 2 ? `\\x${code.padStart(2, '0')}` : `\\u${code.padStart(4, '0')}`;
+  });
+}
+
+/** Quotes a word for a POSIX shell, if it needs it. */
+export function shellWord(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}
+
+export function replayCommand(file: string, subjectFlags: readonly string[] = []): string {
+  return ['heap-oracle', 'replay', file, ...subjectFlags].map(shellWord).join(' ');
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** The text of a failure, the same under vitest and in the command. */
+export function describeCounterexample(counterexample: Counterexample, replay?: string): string {
+  const { subject, seed, originalSize, violation } = counterexample;
+  const size = caseSize(counterexample.case);
+  const unit = counterexample.case.kind === 'heap' ? 'object' : 'step';
+  const origin = [
+    subject,
+    seed !== undefined && `seed ${seed}`,
+    size < originalSize
+      ? `shrunk from ${counted(originalSize, unit)} to ${size.toLocaleString('en-US')}`
+      : counted(size, unit),
+  ];
+  const body = [
+    ...listing(counterexample),
+    '',
+    ...violation.explanation.split('\n'),
+    ...(violation.stderr
+      ? [
+          'From the subject:',
+          ...violation.stderr
+            .trimEnd()
+            .split(/\r?\n/)
+            .map((line) => `| ${line}`),
+        ]
+      : []),
+    ...(replay ? [`Replay: ${replay}`] : []),
+  ];
+  const title = `✗ ${violation.rule.padEnd(38)}  ${origin.filter(Boolean).join(', ')}`;
+  return printable([title, '', ...body.map((line) => line && `  ${line}`)].join('\n'));
+}
+
+function listing({ case: subjectCase, violation }: Counterexample): string[] {
+  const { head, steps } = caseLines(subjectCase);
+  const inWindDown = violation.step !== undefined && violation.step > steps.length;
+  const width = inWindDown ? Math.max(3, String(steps.length).length) : String(steps.length).length;
+  const lines = [
+    ...head.map((line) => (steps.length > 0 ? `${' '.repeat(width)}  ${line}` : line)),
+    ...steps.map((line, index) => `${String(index + 1).padStart(width)}  ${line}`),
+    ...(inWindDown ? [`${'end'.padStart(width)}  (everything is let go)`] : []),
+  ];
+  const culprit =
+    violation.step === undefined
+      ? head.findIndex((line) => `${line} `.startsWith(`object ${violation.object} `))
+      : head.length + Math.min(violation.step, steps.length + 1) - 1;
+  if (culprit >= 0) lines[culprit] = `${lines[culprit].padEnd(18)}  ← ${violation.note ?? 'here'}`;
+  if (lines.length <= MOST_LINES) return lines;
+  const isShown = (index: number): boolean =>
+    index < 15 || index >= lines.length - 15 || Math.abs(index - culprit) <= 5;
+  return lines.flatMap((line, index) => (isShown(index) ? [line] : isShown(index - 1) ? ['…'] : []));
+}

@@ -1,0 +1,46 @@
+import { Compressor } from '../../impl/compaction/compressor.js';
+import { Jonkers } from '../../impl/compaction/jonkers.js';
+import { Lisp2 } from '../../impl/compaction/lisp2.js';
+import { Mutator } from '../../impl/compaction/mutator.js';
+import { Src } from '../../impl/compaction/src.js';
+import type { CollectorName } from '../../spec/compaction/heap.js';
+import { REFUTED_COMPACTION_CLAIMS } from '../compaction/claims.js';
+import { collectorCheck } from '../compaction/collector-check.js';
+import { type CollectorSubject, flatCollector, type MakeCollector } from '../compaction/collector-subject.js';
+import { compactorChecks } from '../compaction/compactor-check.js';
+import { flatCompactor } from '../compaction/flat-compactor.js';
+import { type MakeMutator, mutatorCheck } from '../compaction/mutator-check.js';
+import type { Check } from '../runner/check.js';
+
+export const SERIAL_COLLECTORS = {
+  lisp2: (heap, settings) => new Lisp2(heap, settings),
+  jonkers: (heap, settings) => new Jonkers(heap, settings),
+  src: (heap, settings) => new Src(heap, settings),
+  compressor: (heap, settings) => new Compressor(heap, settings),
+} as const satisfies Partial<Record<CollectorName, MakeCollector>>;
+
+const serial = Object.entries(SERIAL_COLLECTORS) as [CollectorName, MakeCollector][];
+
+export const COLLECTORS: readonly CollectorSubject[] = serial.map(([name, make]) => flatCollector(name, name, make));
+
+export function mutatorWith(make: MakeCollector): MakeMutator {
+  return (config, settings, onCollection) =>
+    new Mutator(config, { collector: (heap) => make(heap, settings), onCollection });
+}
+
+/** Every check of our own implementations. */
+export const BUILT_IN_CHECKS: readonly Check[] = [
+  ...serial.flatMap(([name, make]): Check[] => [
+    collectorCheck(flatCollector(name, name, make)),
+    mutatorCheck(name, mutatorWith(make)),
+    ...compactorChecks(flatCompactor(name, make)).map((check) => ({ ...check, share: check.share / 4 })),
+  ]),
+];
+
+export const BUILT_IN_NAMES: readonly string[] = [...new Set(BUILT_IN_CHECKS.map((check) => check.subject))];
+
+export const REFUTED_CLAIMS: readonly Check[] = [...REFUTED_COMPACTION_CLAIMS];
+
+export function builtInChecks(name: string): Check[] {
+  return BUILT_IN_CHECKS.filter((check) => check.subject === name);
+}

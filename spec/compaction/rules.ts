@@ -1,0 +1,116 @@
+import type { Rule } from '../rule.js';
+
+const paper = (section: string): string => `Wegiel and Krintz 2009, ${section}`;
+
+export const COMPACTION_RULES = {
+  'compaction.graph-preserved': {
+    statement:
+      'After a collection, every root and every reference of a reachable object leads to the same object as before.',
+    source: paper('section 2.1'),
+    departure:
+      "An object's data comes before its references, so a reference map is a count. " +
+      'Roots are a set of slots: one that is registered twice counts once.',
+  },
+  'compaction.data-preserved': {
+    statement: 'A reachable object keeps every data word, also one that looks like an address.',
+    source: paper('section 2.1'),
+  },
+  'compaction.headers-preserved': {
+    statement: 'A reachable object keeps its identity hash, lock state and age.',
+    source: paper('sections 3.3 and 4.1'),
+  },
+  'compaction.order-preserved': {
+    statement: 'Reachable objects keep their order in memory, and none overlaps another.',
+    source: paper('section 2'),
+  },
+  'compaction.packed-after-prefix': {
+    statement: 'From the first object that moves, each reachable object starts where the one before it ends.',
+    source: paper('sections 2 and 3'),
+  },
+  'compaction.prefix-within-allowance': {
+    statement: 'The dead space left below the top of a space is at most ⌊capacity × ratio / 100⌋ words.',
+    source: paper('sections 3 and 5.6'),
+    departure:
+      "The paper leaves the method open; we take that of HotSpot's serial collector. Going up, a maximal dead run " +
+      'that fits what is left of the allowance stays as a filler, and the first that does not ends the prefix. ' +
+      'A dead run at the top is always reclaimed, since that moves nothing.',
+  },
+  'compaction.allocates-after-survivors': {
+    statement: 'The first object allocated after a collection starts where the last survivor ends.',
+    source: paper('section 1'),
+  },
+  'compaction.second-collection-moves-nothing': {
+    statement: 'A second collection with the same settings leaves the heap as the first left it.',
+    source: 'Follows from the meaning of sliding compaction',
+  },
+  'compaction.heap-stays-walkable': {
+    statement:
+      'After a collection each space is a row of objects and fillers that ends at its top, no header is marked, ' +
+      'threaded or forwarded, and no word above its old top was written.',
+    source: paper('section 3.3'),
+  },
+  'compaction.equals-model': {
+    statement: 'A collector gives exactly the heap that the meaning of sliding compaction gives.',
+    source: paper('section 2'),
+    departure: 'Each space is compacted within itself; no object changes its space in a full collection.',
+  },
+  'compaction.collectors-agree': {
+    statement: "A collector's phase-by-phase model gives the same heap as that of Lisp2, and as the implementation.",
+    source: paper('sections 2.1 to 2.3 and 3'),
+  },
+  'compaction.untouched-classes-when-none-moves': {
+    statement: 'When no class moves, no class word is written.',
+    source: paper('section 3.5'),
+    departure: 'Jonkers has no forwarding addresses, so it threads the class words of classes that move.',
+  },
+  'src.updates-exactly-changed': {
+    statement:
+      'The slots that SRC writes are exactly the slots whose value Lisp2 changes, class words included, ' +
+      'and it writes each once. This does not apply after a fallback.',
+    source: paper('sections 3 and 3.2'),
+    departure: 'Lines 11 to 15 of Table II, and the update of class words, write only if the target moves.',
+  },
+  'src.overflow-has-stated-size': {
+    statement:
+      'The overflow table has one entry for each referent of a live object after its first, class words aside. ' +
+      'Under the root policy "overflow", roots are not counted as referents and each non-null root has an entry.',
+    source: paper('sections 3.1 and 4.2'),
+    departure:
+      'An object that was marked through a root or a class word still takes its first referent into its header, ' +
+      'so the size does not depend on the marking order. The policy "thread" is the improvement that section 4.2 leaves untried.',
+  },
+  'src.overflow-within-bound': {
+    statement: 'The overflow table never passes its bound, and SRC falls back exactly when it would.',
+    source: paper('section 3.4'),
+  },
+  'src.fallback-gives-same-heap': {
+    statement: 'Whatever the bound, and so wherever in marking the fallback to Lisp2 comes, the heap is the same.',
+    source: paper('section 3.4'),
+  },
+  'src.printed-table-two-is-exact': {
+    statement: 'Table II as printed writes only slots that change.',
+    source: paper('Table II'),
+    departure:
+      'Lines 11 to 15 rewrite every overflow entry, moved or not. The heap is right; the extra writes are the flaw.',
+    refuted: true,
+  },
+  'src.spaces-in-any-order': {
+    statement: 'Phases II and III may take the space that holds the classes last.',
+    source: paper('section 3.5, which warns against it'),
+    departure: 'An instance then looks for the new address of a class that has none yet.',
+    refuted: true,
+  },
+  'mutator.equals-model': {
+    statement:
+      'After each operation of a program, over any number of collections, the mutator has the same heap as the model, ' +
+      'has read the same values and has refused the same operations.',
+    source: paper('sections 4.1 and 5.1'),
+    departure:
+      'A minor collection runs only when the old space could take every young word; otherwise a full one runs. ' +
+      'Before it gives up, an allocation collects once more with no dead space allowed in the old space.',
+  },
+  'mutator.collections-are-invisible': {
+    statement: 'No collection, minor or full, changes the graph, data, hashes or locks that the program can reach.',
+    source: paper('section 4.1'),
+  },
+} as const satisfies Record<string, Rule>;

@@ -1,0 +1,20 @@
+import { COMPACTION_RULES } from './compaction/rules.js';
+import type { Rule } from './rule.js';
+
+const SUBJECT_RULES = {
+  'subject.never-crashes': {
+    statement: 'A subject does not throw, exit or die of a signal while it runs a valid case.',
+    source: 'The contract',
+  },
+  'subject.never-hangs': {
+    statement: 'A subject answers each call within the time limit.',
+    source: 'The contract',
+  },
+} as const satisfies Record<string, Rule>;
+
+const ALL_RULES = { ...SUBJECT_RULES, ...COMPACTION_RULES };
+
+export type RuleName = keyof typeof ALL_RULES;
+
+export const RULES: Readonly<Record<RuleName, Rule>> = ALL_RULES;
+export const RULE_NAMES = Object.keys(RULES) as RuleName[];
