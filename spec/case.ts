@@ -3,12 +3,14 @@ import type { HeapCase } from './compaction/graph.js';
 import { heapLines, parseHeap } from './compaction/heap-text.js';
 import type { ProgramCase } from './compaction/program.js';
 import { mutatorLine, parseProgram, programHeadLines } from './compaction/program-text.js';
+import type { TraceCase } from './short-term/trace.js';
+import { configLines, operationLine, parseTrace } from './short-term/trace-text.js';
 import type { Text } from './words.js';
 
 /** One input to a subject. Plain data, whether it was generated, typed or imported. */
-export type Case = HeapCase | ProgramCase;
+export type Case = HeapCase | ProgramCase | TraceCase;
 
-export const CASE_KINDS = ['heap', 'program'] as const satisfies readonly Case['kind'][];
+export const CASE_KINDS = ['heap', 'program', 'trace'] as const satisfies readonly Case['kind'][];
 
 /** A case's typed form: the lines that set it up, then one line for each step. */
 export interface CaseLines {
@@ -23,6 +25,10 @@ export function caseLines(subjectCase: Case): CaseLines {
       head: programHeadLines(program),
       steps: program.operations.map(mutatorLine),
     }))
+    .with({ kind: 'trace' }, (trace) => ({
+      head: configLines(trace.config),
+      steps: trace.operations.map(operationLine),
+    }))
     .exhaustive();
 }
 
@@ -35,6 +41,7 @@ export function parseCase(kind: Case['kind'], text: Text): Case {
   return match(kind)
     .with('heap', () => parseHeap(text))
     .with('program', () => parseProgram(text))
+    .with('trace', () => parseTrace(text))
     .exhaustive();
 }
 

@@ -20,6 +20,8 @@ export interface Counterexample {
   readonly subject: string;
   /** Which of the subject's checks found it. */
   readonly check: string;
+  /** The subject is not one of ours, whatever its name. */
+  readonly outside?: boolean;
   readonly seed?: number;
   readonly originalSize: number;
   readonly violation: Violation;
@@ -32,6 +34,7 @@ const VERSION = 1;
 const fileSchema = z.object({
   subject: z.string(),
   check: z.string(),
+  outside: z.boolean().optional(),
   seed: z.number().optional(),
   originalSize: z.number(),
   violation: z.object({

@@ -1,5 +1,6 @@
 import { COMPACTION_RULES } from './compaction/rules.js';
 import type { Rule } from './rule.js';
+import { ALLOCATOR_RULES, SHORT_TERM_RULES } from './short-term/rules.js';
 
 const SUBJECT_RULES = {
   'subject.never-crashes': {
@@ -12,7 +13,7 @@ const SUBJECT_RULES = {
   },
 } as const satisfies Record<string, Rule>;
 
-const ALL_RULES = { ...SUBJECT_RULES, ...COMPACTION_RULES };
+const ALL_RULES = { ...SUBJECT_RULES, ...COMPACTION_RULES, ...ALLOCATOR_RULES, ...SHORT_TERM_RULES };
 
 export type RuleName = keyof typeof ALL_RULES;
 

@@ -3,9 +3,9 @@ import { changedSlots } from '../../model/compaction/meaning.js';
 import { type GraphObject, type HeapCase, objectsOf } from '../../spec/compaction/graph.js';
 import type { Heap } from '../../spec/compaction/heap.js';
 import type { Check } from '../runner/check.js';
-import { ask, type Dialogue } from '../runner/dialogue.js';
-import { type Judge, Violated } from '../runner/judge.js';
-import { openSession, requireMethods, requireNumber } from '../subjects/subject.js';
+import { ask, type Dialogue, explained } from '../runner/dialogue.js';
+import type { Judge } from '../runner/judge.js';
+import { openSession, requireNumber } from '../subjects/subject.js';
 import { allowTimeFor } from './collector-check.js';
 import type { CompactorPlan, CompactorSession, CompactorSubject } from './compactor-subject.js';
 import { followGraph } from './follow.js';
@@ -25,7 +25,7 @@ import {
 /** Larger heaps are collected once, not three times. */
 const MOST_OBJECTS_FOR_ROUNDS = 5000;
 
-export function compactorChecks(subject: CompactorSubject): Check<HeapCase>[] {
+export function compactorChecks(subject: CompactorSubject, offers: ReadonlySet<string> = new Set()): Check<HeapCase>[] {
   const limits = { ...DEFAULT_GRAPH_LIMITS, ...subject.limits };
   const check = (
     name: string,
@@ -39,8 +39,16 @@ export function compactorChecks(subject: CompactorSubject): Check<HeapCase>[] {
     share,
     arbitrary,
     situations,
-    rules: [...SLIDING_RULES, 'compaction.allocates-after-survivors'],
-    lacking: { 'compaction.headers-preserved': 'needs hash', 'src.updates-exactly-changed': 'needs writtenSlots' },
+    rules: [
+      ...SLIDING_RULES,
+      'compaction.allocates-after-survivors',
+      'compaction.headers-preserved',
+      'src.updates-exactly-changed',
+    ],
+    lacking: {
+      ...(!offers.has('hash') && { 'compaction.headers-preserved': 'needs hash' }),
+      ...(!offers.has('writtenSlots') && { 'src.updates-exactly-changed': 'needs writtenSlots' }),
+    },
     unfit: (heapCase) => unfit(heapCase, limits, subject),
     examine: (heapCase, judge) => examine(subject, heapCase, judge),
   });
@@ -91,7 +99,6 @@ function planOf({ graph, settings }: HeapCase): CompactorPlan {
 function* examine(subject: CompactorSubject, heapCase: HeapCase, judge: Judge): Dialogue {
   yield* allowTimeFor(heapCase, judge);
   const session = yield* openSession(judge, () => subject.open(planOf(heapCase)));
-  requireMethods(session, ['allocate', 'write', 'read', 'setRoot', 'getRoot', 'collect']);
   const foreign = new ForeignHeap(session, subject.limits?.dataBits ?? 31);
   const built = yield* foreign.build(heapCase.graph);
   const allowance = requireNumber((yield* ask(() => session.allowance?.())) ?? 0, 'allowance');
@@ -103,18 +110,22 @@ function* examine(subject: CompactorSubject, heapCase: HeapCase, judge: Judge): 
     fatesOf(built.objects, first.objects).some(([was, now]) => was.address !== now.address),
   );
   if (built.objects.length > MOST_OBJECTS_FOR_ROUNDS) return;
-  const second = yield* explained('In a second collection, right after the first', function* () {
-    const after = yield* collection(first);
-    judgeNothingMoved(judge, fatesOf(first.objects, after.objects));
-    return after;
-  });
+  const second = yield* explained(
+    () => 'In a second collection, right after the first',
+    function* () {
+      const after = yield* collection(first);
+      judgeNothingMoved(judge, fatesOf(first.objects, after.objects));
+      return after;
+    },
+  );
   if (allowance === 0) yield* judgeNextAllocation(judge, foreign, built, second);
   const last = second.objects.at(-1);
   if (!last) return;
   yield* foreign.setRoot(0, last.address);
   const roots = second.roots.with(0, { ...second.roots[0], target: last.address });
-  yield* explained(`In a third collection, after root 0 was set to ${last.name}`, () =>
-    collection({ ...second, roots }),
+  yield* explained(
+    () => `In a third collection, after root 0 was set to ${last.name}`,
+    () => collection({ ...second, roots }),
   );
 }
 
@@ -162,13 +173,4 @@ function* judgeNextAllocation(judge: Judge, foreign: ForeignHeap, built: Heap, {
       explanation: `After the collection, a new object like ${dead.name} ${address === null ? 'was refused' : `was put at ${address}`}. ${last ? `The last survivor, ${last.name}, is at ${last.address}.` : 'The heap is empty.'}`,
     }),
   );
-}
-
-function* explained<T>(when: string, part: () => Dialogue<T>): Dialogue<T> {
-  try {
-    return yield* part();
-  } catch (error) {
-    if (!(error instanceof Violated)) throw error;
-    throw new Violated({ ...error.violation, explanation: `${when}:\n${error.violation.explanation}` });
-  }
 }

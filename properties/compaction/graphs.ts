@@ -102,10 +102,11 @@ export function generateDeepGraph(dice: Dice, limits: GraphLimits): ObjectGraph 
   );
   if (linked.length === 0) return generateGraph(dice, limits);
   const shape = dice.pick(linked);
-  const path = times(limits.maxObjects, (index) => index).filter((index) => index > 0 && !dice.chance(0.002));
+  const count = Math.min(limits.maxObjects, DEFAULT_GRAPH_LIMITS.maxObjects);
+  const path = times(count, (index) => index).filter((index) => index > 0 && !dice.chance(0.002));
   const next = new Map(path.map((index, position) => [index, path[position + 1]]));
   const data = new Array(shape.data).fill(7);
-  const objects = times(limits.maxObjects, (index) => {
+  const objects = times(count, (index) => {
     const rest = limits.nullable ? null : `o${index}`;
     const link = dice.chance(0.9) ? 0 : shape.references - 1;
     const successor = next.get(index);

@@ -12,8 +12,7 @@ import {
   DEFAULT_DEAD_RATIOS,
   DEFAULT_SETTINGS,
 } from '../../spec/compaction/heap.js';
-import { OracleError } from '../../spec/errors.js';
-import { plainName, type Reducer, type Removal, smaller, withoutRange } from '../runner/reducer.js';
+import { isAccepted, plainName, type Reducer, type Removal, smaller, withoutRange } from '../runner/reducer.js';
 
 /** What a pointer to a removed object becomes. */
 type Redirect = (removed: GraphObject, owner: string | null) => string | null;
@@ -36,16 +35,6 @@ export const heapReducer: Reducer<HeapCase> = {
   renamed,
   isValid: ({ graph }) => isAccepted(() => layOut(graph)),
 };
-
-export function isAccepted(validate: () => unknown): boolean {
-  try {
-    validate();
-    return true;
-  } catch (error) {
-    if (error instanceof OracleError) return false;
-    throw error;
-  }
-}
 
 function withGraph(heap: HeapCase, change: Partial<Graph>): HeapCase {
   return { ...heap, graph: { ...heap.graph, ...change } };

@@ -11,8 +11,8 @@ import {
   type SpaceConfig,
 } from '../../spec/compaction/program.js';
 import { CaseArbitrary, type Dice } from '../runner/arbitrary.js';
-import { type Reducer, smaller, withoutRange } from '../runner/reducer.js';
-import { isAccepted, settingEdits } from './heap-reducer.js';
+import { isAccepted, type Reducer, smaller, withoutRange } from '../runner/reducer.js';
+import { settingEdits } from './heap-reducer.js';
 import { drawSettings } from './heaps.js';
 
 const WEIGHTS: Readonly<Record<MutatorOperation['type'], number>> = {

@@ -81,3 +81,12 @@ export function caseAt<C>(arbitrary: fc.Arbitrary<C>, seed: number, index: numbe
   mixed = Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35);
   return fc.sample(arbitrary, { seed: mixed ^ (mixed >>> 13), numRuns: 1, unbiased: true })[0];
 }
+
+/** A seeded source outside any campaign. */
+export function diceFor(seed: number): Dice {
+  return caseAt(
+    new CaseArbitrary((dice) => dice, { removals: [], edits: () => [], renamed: (dice) => dice, isValid: () => true }),
+    seed,
+    0,
+  );
+}

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Case } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
-import type { RuleName } from '../../spec/rules.js';
+import { RULE_NAMES, type RuleName } from '../../spec/rules.js';
 import { caseAt } from './arbitrary.js';
 import { type Check, DEFAULT_TIMEOUT_MS, examine, UNIVERSAL_RULES } from './check.js';
 import { type Counts, Judge } from './judge.js';
@@ -9,6 +9,7 @@ import { addTally, type Batch, emptyTally, endsSearch, runBatch, type Tally } fr
 import { shrink } from './shrink.js';
 
 export const DEFAULT_RUNS = 1000;
+export const MAX_SEED = 2 ** 32 - 1;
 const BATCH_CASES = 25;
 /** By then the subject's common faults are all on the list, and more cases would only find them again. */
 const ENOUGH_FAILURES = 250;
@@ -121,6 +122,19 @@ export async function runCampaign(
   };
 }
 
+export function randomSeed(): number {
+  return Math.floor(Math.random() * 1_000_000);
+}
+
+/** Every rule that concerns the subject, whether or not it can be checked. */
+export function rulesOf(checks: readonly Check[]): RuleName[] {
+  const concerned = new Set([
+    ...UNIVERSAL_RULES,
+    ...checks.flatMap((check) => [...check.rules, ...Object.keys(check.lacking ?? {})]),
+  ]);
+  return RULE_NAMES.filter((rule) => concerned.has(rule));
+}
+
 /** The check that takes a user's own case. */
 export function checkFor(checks: readonly Check[], subjectCase: Case): Check | undefined {
   return checks.find((check) => check.caseKind === subjectCase.kind && !check.unfit?.(subjectCase));
@@ -162,9 +176,7 @@ function unchecked(
   skip: readonly RuleName[],
 ): Report['notChecked'] {
   const reasons: Report['notChecked'] = {};
-  for (const check of checks) {
-    for (const rule of [...UNIVERSAL_RULES, ...check.rules]) reasons[rule] = 'no case put it to the test';
-  }
+  for (const rule of rulesOf(checks)) reasons[rule] = 'no case put it to the test';
   for (const check of checks) Object.assign(reasons, check.lacking);
   for (const rule of skip) if (rule in reasons) reasons[rule] = 'skipped on request';
   for (const rule of Object.keys(evaluated) as RuleName[]) delete reasons[rule];

@@ -8,6 +8,8 @@ import { Abandoned, Judge, Violated } from './judge.js';
 /** One way of testing one subject: where its cases come from, and how one is run and judged. */
 export interface Check<C extends Case = Case> {
   readonly subject: string;
+  /** The subject is not one of ours. */
+  readonly outside?: boolean;
   readonly name: string;
   readonly caseKind: C['kind'];
   /** Its part of a campaign's runs: less than 1 where cases are costly. */
@@ -18,8 +20,8 @@ export interface Check<C extends Case = Case> {
   readonly lacking?: Partial<Record<RuleName, string>>;
   /** A full campaign that misses one of these is vacuous. */
   readonly situations: readonly string[];
-  /** The subject runs in another process, so it cannot block this one. */
-  readonly remote?: boolean;
+  /** For a subject in another process: sees to it that one is running. Its start does not count as a hang. */
+  readonly ready?: () => Promise<void>;
   readonly arbitrary: fc.Arbitrary<C>;
   /** Why the subject cannot take a case, if it cannot. */
   unfit?(subjectCase: C): string | undefined;
@@ -30,17 +32,18 @@ export const DEFAULT_TIMEOUT_MS = 2000;
 export const UNIVERSAL_RULES = ['subject.never-crashes', 'subject.never-hangs'] as const satisfies RuleName[];
 
 /** Runs one case once, and returns its first violation. */
-export async function attempt(
-  check: Check,
-  subjectCase: Case,
+export async function attempt<C>(
+  check: Pick<Check, 'ready'> & { examine(subjectCase: C, judge: Judge): Dialogue },
+  subjectCase: C,
   judge: Judge,
   timeoutMs: number,
 ): Promise<Violation | undefined> {
   let violation: Violation | undefined;
   let failed = true;
   Object.assign(judge, { step: undefined, extraMs: 0, cleanUp: undefined });
+  await check.ready?.();
   try {
-    await drive(check.examine(subjectCase, judge), judge, timeoutMs, !check.remote);
+    await drive(check.examine(subjectCase, judge), judge, timeoutMs, !check.ready);
     failed = false;
   } catch (error) {
     if (error instanceof Violated) violation = { step: judge.step, ...error.violation };

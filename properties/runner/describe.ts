@@ -1,5 +1,5 @@
-import { caseLines, caseSize } from '../../spec/case.js';
-import type { Counterexample } from '../../spec/counterexample.js';
+import { type Case, caseLines, caseSize } from '../../spec/case.js';
+import type { Counterexample, Violation } from '../../spec/counterexample.js';
 
 const MOST_LINES = 60;
 
@@ -37,7 +37,7 @@ export function describeCounterexample(counterexample: Counterexample, replay?: 
       : counted(size, unit),
   ];
   const body = [
-    ...listing(counterexample),
+    ...listing(counterexample.case, violation),
     '',
     ...violation.explanation.split('\n'),
     ...(violation.stderr
@@ -55,7 +55,7 @@ export function describeCounterexample(counterexample: Counterexample, replay?: 
   return printable([title, '', ...body.map((line) => line && `  ${line}`)].join('\n'));
 }
 
-function listing({ case: subjectCase, violation }: Counterexample): string[] {
+export function listing(subjectCase: Case, violation: Partial<Violation> = {}): string[] {
   const { head, steps } = caseLines(subjectCase);
   const inWindDown = violation.step !== undefined && violation.step > steps.length;
   const width = inWindDown ? Math.max(3, String(steps.length).length) : String(steps.length).length;

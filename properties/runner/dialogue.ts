@@ -46,6 +46,16 @@ export function* askEach<I, T>(items: readonly I[], call: (item: I, index: numbe
 
 const BATCH = 512;
 
+/** Says, in front of any explanation, at which point of a case that part runs. */
+export function* explained<T>(when: () => string, part: () => Dialogue<T>): Dialogue<T> {
+  try {
+    return yield* part();
+  } catch (error) {
+    if (!(error instanceof Violated)) throw error;
+    throw new Violated({ ...error.violation, explanation: `${when()}:\n${error.violation.explanation}` });
+  }
+}
+
 /** The frames of a stack trace above the call from the oracle. */
 function origin(error: unknown): string | undefined {
   const frames = error instanceof Error ? (error.stack ?? '').split('\n').filter((line) => /^\s+at /.test(line)) : [];

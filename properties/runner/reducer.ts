@@ -1,3 +1,5 @@
+import { OracleError } from '../../spec/errors.js';
+
 /** A way to take a range of parts, such as steps or objects, out of a case. */
 export interface Removal<C> {
   count(subjectCase: C): number;
@@ -32,6 +34,16 @@ export function* smaller(value: number, least = 0): Generator<number> {
 
 export function withoutRange<T>(items: readonly T[], from: number, to: number): T[] {
   return [...items.slice(0, from), ...items.slice(to)];
+}
+
+export function isAccepted(validate: () => unknown): boolean {
+  try {
+    validate();
+    return true;
+  } catch (error) {
+    if (error instanceof OracleError) return false;
+    throw error;
+  }
 }
 
 /** a to z, then a1 to z1, and so on. */

@@ -4,6 +4,7 @@ import type { Counterexample, Violation } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
 import { heapReducer } from '../compaction/heap-reducer.js';
 import { programReducer } from '../compaction/programs.js';
+import { traceReducer } from '../short-term/trace-reducer.js';
 import { attempt, type Check, DEFAULT_TIMEOUT_MS, examine } from './check.js';
 import { Judge } from './judge.js';
 import { type Reducer, reduce } from './reducer.js';
@@ -24,6 +25,7 @@ export function reducerFor(kind: Case['kind']): Reducer<Case> {
   return match(kind)
     .with('heap', () => heapReducer)
     .with('program', () => programReducer)
+    .with('trace', () => traceReducer)
     .exhaustive() as Reducer<Case>;
 }
 
@@ -53,13 +55,18 @@ export async function shrink(
   const goOn = (): boolean => work > 0 && performance.now() < deadline;
   const best = await reduce(reducer, start !== original && (await fails(start)) ? start : original, fails, goOn);
 
-  const identity = { subject: check.subject, check: check.name, seed, originalSize };
+  const identity = { subject: check.subject, check: check.name, outside: check.outside, seed, originalSize };
   const earlier = history.filter((_, index) => Number.isInteger(Math.log2(history.length - index))).reverse();
   for (const candidate of [reducer.renamed(best), ...earlier]) {
     const violation = await examine(check, candidate, new Judge(skip), timeoutMs);
     if (violation?.rule === found.rule) return { ...identity, violation, case: candidate };
   }
-  return { ...identity, violation: found, case: original };
+  const again = await examine(check, original, new Judge(skip), timeoutMs);
+  const caveat =
+    again?.rule === found.rule
+      ? ''
+      : '\nThis did not happen when the case was run again. It depends on chance, or on what earlier cases left behind.';
+  return { ...identity, violation: { ...found, explanation: found.explanation + caveat }, case: original };
 }
 
 /** What comes after the failing step never ran. */

@@ -11,6 +11,10 @@ import { compactorChecks } from '../compaction/compactor-check.js';
 import { flatCompactor } from '../compaction/flat-compactor.js';
 import { type MakeMutator, mutatorCheck } from '../compaction/mutator-check.js';
 import type { Check } from '../runner/check.js';
+import { REFUTED_SHORT_TERM_CLAIMS, SHORT_TERM_CLAIMS } from '../short-term/claims.js';
+import { EXACT_RULES, EXPIRY_RULES, FIT_RULES, REGION_RULES } from '../short-term/exact-rules.js';
+import { compactFitTarget, regionsTarget, shortTermTarget } from '../short-term/targets.js';
+import { traceChecks } from '../short-term/trace-check.js';
 
 export const SERIAL_COLLECTORS = {
   lisp2: (heap, settings) => new Lisp2(heap, settings),
@@ -33,14 +37,28 @@ export const BUILT_IN_CHECKS: readonly Check[] = [
   ...serial.flatMap(([name, make]): Check[] => [
     collectorCheck(flatCollector(name, name, make)),
     mutatorCheck(name, mutatorWith(make)),
-    ...compactorChecks(flatCompactor(name, make)).map((check) => ({ ...check, share: check.share / 4 })),
+    ...compactorChecks(flatCompactor(name, make)).map((check) => ({
+      ...check,
+      share: check.share / 4,
+      rules: [],
+      lacking: {},
+    })),
   ]),
+  ...traceChecks(compactFitTarget('compact-fit'), { rules: [...EXACT_RULES, ...FIT_RULES] }),
+  ...traceChecks(shortTermTarget('short-term'), { rules: [...EXACT_RULES, ...FIT_RULES, ...EXPIRY_RULES] }),
+  ...traceChecks(regionsTarget('regions'), { rules: [...EXACT_RULES, ...EXPIRY_RULES, ...REGION_RULES] }),
+  ...SHORT_TERM_CLAIMS,
 ];
 
 export const BUILT_IN_NAMES: readonly string[] = [...new Set(BUILT_IN_CHECKS.map((check) => check.subject))];
 
-export const REFUTED_CLAIMS: readonly Check[] = [...REFUTED_COMPACTION_CLAIMS];
+export const REFUTED_CLAIMS: readonly Check[] = [...REFUTED_COMPACTION_CLAIMS, ...REFUTED_SHORT_TERM_CLAIMS];
 
 export function builtInChecks(name: string): Check[] {
   return BUILT_IN_CHECKS.filter((check) => check.subject === name);
+}
+
+/** Also finds the subjects that are wrong on purpose, so that their counterexamples replay. */
+export function checksNamed(name: string): Check[] {
+  return [...BUILT_IN_CHECKS, ...REFUTED_CLAIMS].filter((check) => check.subject === name);
 }

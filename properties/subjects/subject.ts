@@ -5,7 +5,7 @@ import type { Judge } from '../runner/judge.js';
 /** What every session may offer. A session lasts for one case. */
 export interface Session {
   /** Called when the case ends, with whether it was cut short. May return text to show with a violation. */
-  close?(failed: boolean): Awaitable<string | undefined | void>;
+  close?(failed: boolean): unknown;
 }
 
 /** Opens a session and sees to it that it is closed. */
@@ -13,13 +13,26 @@ export function* openSession<S extends Session>(judge: Judge, open: () => Awaita
   const session = yield* ask(open);
   if (typeof session !== 'object' || session === null)
     throw new SubjectError(`open() must return an object, and returned ${String(session)}`);
-  judge.cleanUp = async (failed) => (await session.close?.(failed)) || undefined;
+  judge.cleanUp = async (failed) => {
+    try {
+      const text = await session.close?.(failed);
+      return typeof text === 'string' ? text : undefined;
+    } catch (error) {
+      // A subject that has just broken a rule may well be unable to close.
+      if (failed) return undefined;
+      throw new SubjectError(`close() threw: ${error instanceof Error ? error.message : String(error)}`);
+    }
+  };
   return session;
 }
 
-export function requireMethods<S extends object>(session: S, methods: readonly (keyof S & string)[]): void {
-  const missing = methods.filter((method) => typeof session[method] !== 'function');
-  if (missing.length > 0) throw new SubjectError(`the object that open() returns lacks ${missing.join(', ')}`);
+/** The names of a session's methods, also those that it inherits. */
+export function methodsOf<S extends object>(session: S): Set<keyof S> {
+  const names: string[] = [];
+  for (let layer: object | null = session; layer && layer !== Object.prototype; layer = Object.getPrototypeOf(layer)) {
+    names.push(...Object.getOwnPropertyNames(layer));
+  }
+  return new Set((names as (keyof S)[]).filter((name) => typeof session[name] === 'function'));
 }
 
 /** A wrong type is a mistake in the adapter, not a fault of the memory manager. */

@@ -1,0 +1,72 @@
+import { checkFor } from '../../properties/runner/campaign.js';
+import { type Check, examine } from '../../properties/runner/check.js';
+import { counted, listing } from '../../properties/runner/describe.js';
+import { Judge } from '../../properties/runner/judge.js';
+import { checksNamed } from '../../properties/subjects/built-in.js';
+import { caseSize } from '../../spec/case.js';
+import type { Counterexample } from '../../spec/counterexample.js';
+import { badInput } from '../../spec/errors.js';
+import type { RuleName } from '../../spec/rules.js';
+import { type Define, examples, htmlOption, skipOption, timeoutOption, withSubjectOptions } from '../options.js';
+import type { Outcome } from '../output.js';
+import { readCounterexampleFile } from '../readers/files.js';
+import { withInput } from '../readers/input.js';
+import { reported } from '../reports/violations.js';
+import { flagsOf, loadSubjects, type Source } from '../subjects.js';
+
+interface Options extends Omit<Source, 'names'> {
+  readonly subject?: string;
+  readonly timeout?: number;
+  readonly skip?: RuleName[];
+  readonly html?: string;
+}
+
+export const defineReplay: Define = (command, act) => {
+  withSubjectOptions(command)
+    .description('run a saved counterexample again, step by step')
+    .argument('<file>', 'a counterexample, or - for standard input')
+    .option('--subject <name>', 'run it on this subject, in place of the one that it was found in')
+    .addOption(skipOption())
+    .addOption(timeoutOption())
+    .addOption(htmlOption())
+    .action((file: string, options: Options) => act(() => replay(file, options)));
+  examples(command, 'replay counterexamples/never-freed-early-1a2b3c.json --exec ./my-allocator --html case.html');
+};
+
+async function replay(file: string, options: Options): Promise<Outcome> {
+  const saved = await withInput(file, readCounterexampleFile);
+  const check = await checkToReplay(saved, options);
+  const violation = await examine(check, saved.case, new Judge(options.skip), options.timeout);
+  const subject = check.subject;
+  if (violation) {
+    const { json, text } = reported(
+      { ...saved, subject, violation },
+      file === '-' ? undefined : file,
+      flagsOf(options),
+    );
+    return { violated: true, json: { violations: [json] }, text: [text] };
+  }
+  const size = counted(caseSize(saved.case), saved.case.kind === 'heap' ? 'object' : 'step');
+  const text = [
+    `✓ ${subject} breaks no rule in this case of ${size}. It was saved for ${saved.violation.rule}.`,
+    '',
+    ...listing(saved.case).map((line) => `  ${line}`),
+  ];
+  return { violated: false, json: { violations: [] }, text };
+}
+
+/** A file names its subject but never says how to start it: opening a file must not run a command. */
+async function checkToReplay(saved: Counterexample, { module, exec, subject }: Options): Promise<Check> {
+  const name = subject ?? saved.subject;
+  const isOutside = module !== undefined || exec !== undefined;
+  if (!isOutside && subject === undefined && (saved.outside || checksNamed(name).length === 0)) {
+    throw badInput(`${name} is not built in; say how to start it, with --module or --exec`);
+  }
+  const subjects = await loadSubjects({ module, exec, names: isOutside && subject === undefined ? [] : [name] });
+  const checks = subjects.find(([check]) => check.subject === name) ?? subjects[0];
+  const same = checks.find((check) => check.name === saved.check && check.caseKind === saved.case.kind);
+  const check = same ?? checkFor(checks, saved.case);
+  const why = check ? check.unfit?.(saved.case) : `it is a ${saved.case.kind} that none of its checks takes`;
+  if (!check || why) throw badInput(`${checks[0].subject} cannot take this case: ${why}`);
+  return check;
+}

@@ -1,0 +1,187 @@
+import { Option } from 'commander';
+import { refusalIn } from '../../model/refusal.js';
+import { initialMemory } from '../../model/short-term/machine.js';
+import { checkFor } from '../../properties/runner/campaign.js';
+import { examine } from '../../properties/runner/check.js';
+import { counted } from '../../properties/runner/describe.js';
+import { shrink } from '../../properties/runner/shrink.js';
+import { memoryTarget } from '../../properties/short-term/targets.js';
+import type { Transition } from '../../properties/short-term/timing-rules.js';
+import { traceChecks } from '../../properties/short-term/trace-check.js';
+import { builtInChecks } from '../../properties/subjects/built-in.js';
+import { badInput, OracleError } from '../../spec/errors.js';
+import {
+  CONFIG_CHOICES,
+  configWith,
+  type MemoryConfig,
+  WASTE_KINDS,
+  type WasteKind,
+} from '../../spec/short-term/config.js';
+import type { TraceCase } from '../../spec/short-term/trace.js';
+import { settingFrom } from '../../spec/short-term/trace-text.js';
+import { kebabCase } from '../../spec/words.js';
+import { portLog } from '../log-to-short-term.js';
+import { type Define, examples, htmlOption, outOption, parsed, whole } from '../options.js';
+import { figure, type Outcome, progress, table } from '../output.js';
+import { readTraceFile } from '../readers/files.js';
+import { nameOf, withInput } from '../readers/input.js';
+import type { TraceFile } from '../readers/log-builder.js';
+import { type Reported, report } from '../reports/violations.js';
+import { RunFigures } from '../run-figures.js';
+
+interface Options extends Partial<Omit<MemoryConfig, 'kappa'>> {
+  readonly kappa?: number[];
+  readonly tickEvery?: number;
+  readonly pid?: number;
+  readonly html?: string;
+  readonly out: string;
+}
+
+interface Run {
+  readonly trace: TraceCase;
+  readonly figures: RunFigures;
+  readonly violation?: Reported;
+}
+
+export const defineRun: Define = (command, act) => {
+  command
+    .description('run a trace or a malloc log on model and implementation, and report the memory that it takes')
+    .argument('<file>', 'a typed trace, a valgrind or mtrace log, or a malloc-lab trace; - for standard input');
+  for (const [key, choices] of Object.entries(CONFIG_CHOICES)) {
+    command.addOption(
+      new Option(`--${kebabCase(key)} <choice>`, `overrides the trace's config (default: ${choices[0]})`).choices(
+        choices,
+      ),
+    );
+  }
+  command
+    .option(
+      '--kappa <list>',
+      'not-full pages allowed in a class; several, such as 1,2,inf, are compared',
+      parsed((list) => list.split(',').map((word) => settingFrom('kappa', word.trim()) as number)),
+    )
+    .option(
+      '--page-bytes <n>',
+      "compact-fit's page size (default: 16384)",
+      parsed((word) => settingFrom('pageBytes', word) as number),
+    )
+    .option('--tick-every <n>', "turn a log's frees into refreshes, with a tick after every n calls", whole(1))
+    .option('--pid <pid>', 'keep one process of a valgrind log', whole(1))
+    .addOption(htmlOption())
+    .addOption(outOption())
+    .action((file: string, options: Options) => act(() => run(file, options)));
+  examples(
+    command,
+    'run my.trace --collection lazy',
+    'run program.valgrind.log --kappa 1,2,4,inf',
+    'run program.mtrace --tick-every 100 --html memory.html',
+  );
+};
+
+async function run(path: string, options: Options): Promise<Outcome> {
+  const { kappa, tickEvery, pid, html, out, json: _, ...overrides } = options as Options & { json?: boolean };
+  progress(`reading ${nameOf(path)}`);
+  const read = await withInput(path, (input) => readTraceFile(input, pid));
+  const config = configWith({ ...read.trace.config, ...overrides });
+  const isLog = read.trace.operations.every(
+    (operation) =>
+      ['malloc', 'realloc', 'free'].includes(operation.type) &&
+      Object.keys(operation).every((key) => ['type', 'object', 'size'].includes(key)),
+  );
+  if (tickEvery !== undefined && !isLog)
+    throw badInput(
+      '--tick-every is for programs of plain malloc, realloc and free, and this has other steps',
+      nameOf(path),
+    );
+  const needsPort = tickEvery !== undefined || (read.format !== 'trace' && config.allocator === 'regions');
+  const file = needsPort ? portLog(read, config.allocator === 'regions', tickEvery) : read;
+  const runs: Run[] = [];
+  for (const value of kappa ?? [config.kappa]) runs.push(await runOnce(path, file, { ...config, kappa: value }, out));
+  const violations = runs.flatMap(({ violation }) => violation ?? []);
+  const steps = file.trace.operations.length;
+  const results = runs.map(jsonOf);
+  return {
+    violated: violations.length > 0,
+    json: {
+      format: file.format,
+      steps,
+      ...results[0],
+      runs: runs.length > 1 ? results : undefined,
+      notes: file.notes,
+      violations: violations.map(({ json }) => json),
+    },
+    text: [
+      `${nameOf(path)}: ${counted(steps, 'step')} on ${config.allocator}, ${config.collection} collection`,
+      '',
+      ...comparison(runs),
+      '',
+      ...file.notes.map((note) => `Note: ${note}.`),
+      ...(violations.length > 0
+        ? violations.map(({ text }) => text)
+        : ['✓ the implementation equals the model after every step']),
+    ],
+  };
+}
+
+async function runOnce(path: string, file: TraceFile, config: MemoryConfig, out: string): Promise<Run> {
+  const trace = { ...file.trace, config };
+  let figures = new RunFigures(initialMemory(config));
+  const onTransition = (transition: Transition, step: number): void => {
+    const refusal = refusalIn(transition.events);
+    if (refusal) throw new OracleError(refusal.code, refusal.reason, `${nameOf(path)}, line ${file.lines[step - 1]}`);
+    if (step === 1) figures = new RunFigures(transition.before);
+    if (step % 1024 === 0)
+      progress(`κ = ${figure(config.kappa)}: step ${figure(step)} of ${figure(trace.operations.length)}`);
+    figures.follow(transition, step);
+  };
+  const violation = await examine(traceChecks(memoryTarget('run'), { onTransition })[0], trace);
+  const builtIn = violation && checkFor(['short-term', 'regions'].flatMap(builtInChecks), trace);
+  return { trace, figures, violation: violation && builtIn && report(await shrink(builtIn, trace, violation), out) };
+}
+
+function jsonOf({ trace, figures }: Run): object {
+  const { peakLiveBytes, peakPages, largeBlocks, remapped, freed, moved } = figures;
+  return {
+    kappa: trace.config.kappa,
+    peakLiveBytes,
+    peakPages,
+    largeBlocks,
+    remapped,
+    atPeak: figures.atPeak(),
+    atEnd: figures.atEnd(),
+    freed,
+    moved,
+  };
+}
+
+function comparison(runs: readonly Run[]): string[] {
+  const columns = runs.map(({ trace, figures }) => ({
+    config: trace.config,
+    figures,
+    peak: figures.atPeak(),
+    end: figures.atEnd(),
+  }));
+  const row = (title: string, cell: (column: (typeof columns)[number]) => number | string): (string | number)[] => [
+    title,
+    ...columns.map(cell),
+  ];
+  const waste = (Object.keys(WASTE_KINDS) as WasteKind[]).map((kind) =>
+    row(`  waste: ${kebabCase(kind)}`, ({ peak }) => peak.waste[kind]),
+  );
+  return table([
+    row('', ({ config }) => `κ = ${figure(config.kappa)}`),
+    row('peak net bytes', ({ figures }) => figures.peakLiveBytes),
+    row('peak gross bytes', ({ peak }) => peak.grossBytes),
+    row('  net at that step', ({ peak }) => peak.netBytes),
+    ...waste.filter((cells) => cells.slice(1).some((bytes) => bytes !== 0)),
+    row('peak pages', ({ figures }) => figures.peakPages),
+    row('blocks larger than a page', ({ figures }) => figures.largeBlocks),
+    row('objects freed', ({ figures }) => figures.freed.length),
+    row('objects moved', ({ figures }) => figures.moved.length),
+    ...(columns[0].config.compaction === 'non-moving'
+      ? [row('block-table moves', ({ figures }) => figures.remapped)]
+      : []),
+    row('net bytes at the end', ({ end }) => end.netBytes),
+    row('gross bytes at the end', ({ end }) => end.grossBytes),
+  ]);
+}

@@ -1,0 +1,63 @@
+import { readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { printable } from '../properties/runner/describe.js';
+import { SubjectError } from '../properties/runner/dialogue.js';
+import { OracleError } from '../spec/errors.js';
+import { defineCheck } from './commands/check.js';
+import { defineCompact } from './commands/compact.js';
+import { defineReplay } from './commands/replay.js';
+import { defineRules } from './commands/rules.js';
+import { defineRun } from './commands/run.js';
+import { type Define, examples } from './options.js';
+import { EXIT, exit, exitOnSignals, print, printJson, progress, warn } from './output.js';
+
+const COMMANDS: Readonly<Record<string, Define>> = {
+  check: defineCheck,
+  replay: defineReplay,
+  run: defineRun,
+  compact: defineCompact,
+  rules: defineRules,
+};
+
+async function main(): Promise<number> {
+  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+  const program = new Command('heap-oracle')
+    .description(
+      'An oracle for allocators and compacting collectors. Exit status: 0 all holds, 1 a rule is violated, 2 bad usage or input, 3 the subject does not start or speak the protocol.',
+    )
+    .version(version)
+    .exitOverride()
+    .configureOutput({ outputError: (message) => warn(message.replace(/^error: /, '').trimEnd()) });
+  examples(program, 'check', 'init c my-allocator', 'compact app.heapsnapshot --drop 5');
+  let status: number = EXIT.holds;
+  for (const [name, define] of Object.entries(COMMANDS)) {
+    const command = program.command(name);
+    define(command, async (action) => {
+      const { violated, json, text } = await action();
+      progress('');
+      await (command.opts().json ? printJson(json) : print(printable(text.join('\n').trimEnd())));
+      status = violated ? EXIT.violated : EXIT.holds;
+    });
+    command.option('--json', 'print one JSON object');
+  }
+  await program.parseAsync();
+  return status;
+}
+
+async function statusFor(error: unknown): Promise<number> {
+  if (error instanceof CommanderError && error.exitCode === 0) return EXIT.holds;
+  const isExpected = error instanceof CommanderError || error instanceof OracleError || error instanceof SubjectError;
+  const message = isExpected
+    ? error.message
+    : `an unexpected error, in heap-oracle or in a subject's own timers:\n${(error as Error)?.stack ?? error}`;
+  if (!(error instanceof CommanderError)) warn(message);
+  if (process.argv.includes('--json')) await printJson({ error: message.replace(/^error: /, '') });
+  if (!isExpected) return EXIT.defect;
+  return error instanceof SubjectError ? EXIT.badSubject : EXIT.badInput;
+}
+
+exitOnSignals();
+// A reader such as `head` may leave early.
+process.stdout.on('error', () => undefined);
+process.on('uncaughtException', async (error) => exit(await statusFor(error)));
+exit(await main().catch(statusFor));

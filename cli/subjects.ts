@@ -1,0 +1,80 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { Check } from '../properties/runner/check.js';
+import { printable } from '../properties/runner/describe.js';
+import { SubjectError } from '../properties/runner/dialogue.js';
+import { BUILT_IN_NAMES, builtInChecks, checksNamed } from '../properties/subjects/built-in.js';
+import { checksFor } from '../properties/subjects/checks-for.js';
+import type { Subject } from '../properties/subjects/declaration.js';
+import { connect } from '../properties/subjects/process-subject.js';
+import { badInput, quote } from '../spec/errors.js';
+
+/** Where subjects come from. Plain data, so that each job can load the same ones. */
+export interface Source {
+  readonly names?: readonly string[];
+  readonly module?: string;
+  readonly exec?: string;
+}
+
+export function flagsOf({ module, exec }: Source): string[] {
+  if (module !== undefined) return ['--module', module];
+  return exec === undefined ? [] : ['--exec', exec];
+}
+
+/** The checks of each subject. */
+export async function loadSubjects({ names = [], module, exec }: Source): Promise<Check[][]> {
+  if (exec !== undefined && exec.trim() === '') throw badInput('--exec needs a command');
+  if (exec === undefined && module === undefined)
+    return names.length === 0 ? BUILT_IN_NAMES.map(builtInChecks) : names.map(named);
+  const subjects = module === undefined ? [await connect(exec ?? '')] : await importSubjects(module);
+  const unknown = names.find((name) => subjects.every((subject) => subject?.name !== name));
+  if (unknown)
+    throw badInput(
+      `${module ?? exec} has no subject ${quote(unknown)}, only ${subjects.map((subject) => subject?.name).join(', ')}`,
+    );
+  const all: Check[][] = [];
+  for (const subject of subjects)
+    if (names.length === 0 || names.includes(subject.name)) all.push(await checksFor(subject));
+  return all;
+}
+
+function named(name: string): Check[] {
+  const checks = checksNamed(name);
+  if (checks.length === 0)
+    throw badInput(`there is no subject ${quote(name)}. Built in are: ${BUILT_IN_NAMES.join(', ')}`);
+  return checks;
+}
+
+async function importSubjects(file: string): Promise<Subject[]> {
+  if (!existsSync(file)) throw badInput('cannot be read (no such file or directory)', file);
+  contain();
+  let exported: { default?: Subject | Subject[] };
+  try {
+    const url = pathToFileURL(resolve(file)).href;
+    exported = /\.[cm]?tsx?$/.test(file)
+      ? await (await import('jiti')).createJiti(url, { fsCache: false }).import(url)
+      : await import(url);
+  } catch (error) {
+    throw new SubjectError(`${file} could not be loaded: ${error instanceof Error ? error.message : String(error)}`);
+  }
+  const subjects = [exported.default ?? []].flat();
+  if (subjects.length === 0)
+    throw new SubjectError(`${file} has no default export; it should be a subject, or an array of them`);
+  return subjects;
+}
+
+/** A module shares our process. Its output goes to stderr as plain text, and its exit is a crash like any other. */
+function contain(): void {
+  const writeStderr = process.stderr.write.bind(process.stderr);
+  const asText = (chunk: string | Uint8Array, ...rest: unknown[]): boolean =>
+    writeStderr(
+      printable(Buffer.from(chunk).toString()),
+      rest.find((argument) => typeof argument === 'function') as undefined,
+    );
+  process.stdout.write = asText;
+  process.stderr.write = asText;
+  process.exit = (status) => {
+    throw new Error(`it called process.exit(${status ?? ''})`);
+  };
+}

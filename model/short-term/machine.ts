@@ -1,0 +1,180 @@
+import { match } from 'ts-pattern';
+import { configWith, MAX_SIZE_BYTES, type MemoryConfig } from '../../spec/short-term/config.js';
+import { MAIN_THREAD, type Operation } from '../../spec/short-term/trace.js';
+import { emptyTable, type Table } from '../collections.js';
+import { present } from '../draft.js';
+import { refusalIn, refuse, unlessRefused } from '../refusal.js';
+import {
+  addressOfBlock,
+  allocateBlock,
+  blockBytesFor,
+  type CompactFitState,
+  freeBlock,
+  initialCompactFit,
+} from './compact-fit.js';
+import {
+  addDescriptor,
+  type DescriptorState,
+  handOver,
+  initialDescriptors,
+  processOne,
+  turnRing,
+} from './descriptors.js';
+import { type Id, type LifetimeEvent, type Lifetimes, type LiveObject, type Mutable, revived } from './lifetimes.js';
+import { initialLifetimes, stepLifetimes } from './meaning.js';
+import { bump, freeRegion, initialRegions, type RegionsState } from './regions.js';
+
+/** An object that has memory, whether or not it has run out. */
+export interface HeldObject extends Pick<LiveObject, 'name' | 'sizeBytes' | 'finalizer'> {
+  /** Only in a region, where it never changes. */
+  readonly regionAddress?: number;
+}
+
+/** The descriptor machine on compact-fit and regions. It asks the meaning what is allowed, but frees by its counters alone. */
+export interface MemoryState {
+  readonly config: MemoryConfig;
+  readonly lifetimes: Lifetimes;
+  readonly descriptors: DescriptorState;
+  readonly fit: CompactFitState;
+  readonly regions: RegionsState;
+  readonly objects: Table<Id, HeldObject>;
+}
+
+export type MemoryEvent =
+  | LifetimeEvent
+  /** Under non-moving compaction, a move changes only the block table. */
+  | { readonly type: 'finalized' | 'freed' | 'moved'; readonly id: Id; readonly object: string };
+
+export interface MemoryStep {
+  readonly state: MemoryState;
+  readonly events: readonly MemoryEvent[];
+}
+
+/** A copy of the state, one level deep, which a step may change: all below that level is persistent. */
+interface Next extends Mutable<MemoryState> {
+  readonly descriptors: Mutable<DescriptorState>;
+  readonly fit: Mutable<CompactFitState>;
+  readonly regions: Mutable<RegionsState>;
+}
+
+export function initialMemory(given: Partial<MemoryConfig> = {}): MemoryState {
+  const config = configWith(given);
+  return {
+    config,
+    lifetimes: initialLifetimes(config),
+    descriptors: initialDescriptors(),
+    fit: initialCompactFit(config),
+    regions: initialRegions(config),
+    objects: emptyTable(),
+  };
+}
+
+/** One operation. A refused one gives a single `refused` event and the same state. */
+export function step(state: MemoryState, operation: Operation, stepNumber = 0): MemoryStep {
+  const meaning = stepLifetimes(state.lifetimes, operation, state.config, stepNumber);
+  if (refusalIn(meaning.events)) return { state, events: meaning.events };
+  return carryOut({ ...state, lifetimes: meaning.state }, operation, meaning.events, state);
+}
+
+/** Does to memory what the meaning has decided. */
+export function carryOut(
+  state: MemoryState,
+  operation: Operation,
+  decided: readonly LifetimeEvent[],
+  fallback: MemoryState,
+): MemoryStep {
+  return unlessRefused(fallback, () => {
+    const next: Next = {
+      ...state,
+      descriptors: { ...state.descriptors },
+      fit: { ...state.fit },
+      regions: { ...state.regions },
+    };
+    const events: MemoryEvent[] = [...decided];
+    const { thread = MAIN_THREAD } = operation;
+    if (operation.type === 'end') handOver(next.descriptors, thread, MAIN_THREAD);
+    if (operation.type === 'finalizer') {
+      const id = present(next.lifetimes.names, operation.object);
+      next.objects = next.objects.set(id, {
+        ...present(next.objects, id),
+        finalizer: operation.veto ? 'veto' : 'plain',
+      });
+    }
+    for (const event of decided) follow(next, event, events);
+    if (next.config.collection === 'eager') {
+      for (const owner of [thread, MAIN_THREAD]) collect(next, owner, Number.POSITIVE_INFINITY, events);
+    } else if (operation.type === 'collect') collect(next, thread, Number.POSITIVE_INFINITY, events);
+    else if (operation.type === 'tick' || decided.some((event) => event.type === 'refreshed'))
+      collect(next, thread, 1, events);
+    return { state: next, events };
+  });
+}
+
+function follow(next: Next, event: LifetimeEvent, events: MemoryEvent[]): void {
+  match(event)
+    .with({ type: 'born' }, ({ id, object }) => allocate(next, id, object))
+    .with({ type: 'released' }, ({ holder }) => release(next, holder, events))
+    .with({ type: 'refreshed' }, ({ holder, clock, ticks }) => addDescriptor(next.descriptors, holder, clock, ticks))
+    .with({ type: 'ran-out' }, { type: 'refused' }, () => undefined)
+    .with({ type: 'advanced' }, ({ clock, thread }) => turnRing(next.descriptors, clock, thread, 1))
+    .with({ type: 'dropped' }, ({ clock, thread }) =>
+      turnRing(next.descriptors, clock, thread, Number.POSITIVE_INFINITY),
+    )
+    .with({ type: 'resized' }, ({ id, sizeBytes }) => resize(next, id, sizeBytes, events))
+    .exhaustive();
+}
+
+function requireAddressable(sizeBytes: number): void {
+  if (sizeBytes > MAX_SIZE_BYTES) refuse('bad-size', `the largest size is ${MAX_SIZE_BYTES} bytes, not ${sizeBytes}`);
+}
+
+function allocate(next: Next, id: Id, { name, sizeBytes, region }: LiveObject): void {
+  requireAddressable(sizeBytes);
+  const regionAddress = region === undefined ? undefined : bump(next.regions, next.config, region, id, sizeBytes);
+  if (region === undefined) allocateBlock(next.fit, next.config, id, sizeBytes);
+  next.objects = next.objects.set(id, { name, sizeBytes, regionAddress });
+}
+
+/** In place within a class; otherwise a new block first, so that a refusal leaves the old one. */
+function resize(next: Next, id: Id, sizeBytes: number, events: MemoryEvent[]): void {
+  requireAddressable(sizeBytes);
+  const old = present(next.fit.blocks, id);
+  next.objects = next.objects.set(id, { ...present(next.objects, id), sizeBytes });
+  if (blockBytesFor(next.config, sizeBytes) === old.blockBytes) return;
+  allocateBlock(next.fit, next.config, id, sizeBytes);
+  announce(next, 'moved', freeBlock(next.fit, next.config, old), events);
+}
+
+function collect(next: Next, thread: string, most: number, events: MemoryEvent[]): void {
+  for (let done = 0; done < most && next.descriptors.expired.has(thread); done++) {
+    const holder = processOne(next.descriptors, next.config, thread);
+    if (holder === undefined) continue;
+    const object = next.objects.get(holder);
+    if (object?.finalizer) announce(next, 'finalized', holder, events);
+    if (object?.finalizer !== 'veto') release(next, holder, events);
+    else {
+      next.objects = next.objects.set(holder, { ...object, finalizer: undefined });
+      next.lifetimes = revived(next.lifetimes, holder);
+    }
+  }
+}
+
+function release(next: Next, holder: Id, events: MemoryEvent[]): void {
+  const block = next.fit.blocks.get(holder);
+  for (const id of block ? [holder] : freeRegion(next.regions, holder)) {
+    announce(next, 'freed', id, events);
+    next.objects = next.objects.delete(id);
+  }
+  if (!block) return;
+  next.fit.blocks = next.fit.blocks.delete(holder);
+  announce(next, 'moved', freeBlock(next.fit, next.config, block), events);
+}
+
+function announce(next: Next, type: 'finalized' | 'freed' | 'moved', id: Id | undefined, events: MemoryEvent[]): void {
+  if (id !== undefined) events.push({ type, id, object: present(next.objects, id).name });
+}
+
+/** Where an object's payload is now. */
+export function addressOf(state: MemoryState, id: Id): number {
+  return present(state.objects, id).regionAddress ?? addressOfBlock(state.config, present(state.fit.blocks, id));
+}

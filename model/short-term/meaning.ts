@@ -1,0 +1,197 @@
+import { match, P } from 'ts-pattern';
+import type { MemoryConfig } from '../../spec/short-term/config.js';
+import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type Size } from '../../spec/short-term/trace.js';
+import { isWhole } from '../../spec/words.js';
+import { emptyRow, emptyTable } from '../collections.js';
+import { present, produce } from '../draft.js';
+import { refuse, unlessRefused } from '../refusal.js';
+import {
+  advance,
+  end,
+  extend,
+  type Id,
+  type LifetimeEvent,
+  type Lifetimes,
+  type LiveObject,
+  type LiveRegion,
+  type Mutable,
+  newId,
+  type Turn,
+} from './lifetimes.js';
+import {
+  block,
+  clockNamed,
+  endThread,
+  GLOBAL_GRACE,
+  registerClock,
+  resume,
+  startThread,
+  tickGlobally,
+  unregisterClock,
+} from './threads.js';
+
+export interface LifetimeStep {
+  readonly state: Lifetimes;
+  readonly events: readonly LifetimeEvent[];
+}
+
+type Malloc = Extract<Operation, { type: 'malloc' }>;
+
+const UNUSED: Id = 0;
+
+export function initialLifetimes(config: MemoryConfig): Lifetimes {
+  const now = {
+    lastId: 0,
+    names: emptyTable(),
+    holders: emptyTable(),
+    clocks: emptyTable(),
+    threads: emptyTable(),
+    regions: emptyTable(),
+    orphans: [],
+  } as Mutable<Lifetimes>;
+  startThread({ now, config, step: 0, events: [] }, MAIN_THREAD);
+  return now;
+}
+
+/** One operation by its plain meaning. `step` is only recorded, for explanations. */
+export function stepLifetimes(state: Lifetimes, operation: Operation, config: MemoryConfig, step = 0): LifetimeStep {
+  return unlessRefused(state, () => {
+    const events: LifetimeEvent[] = [];
+    return {
+      state: produce(state, (now) => apply({ now: now as Mutable<Lifetimes>, config, step, events }, operation)),
+      events,
+    };
+  });
+}
+
+function apply(turn: Turn, operation: Operation): void {
+  const { thread = MAIN_THREAD, type } = operation;
+  const { blocked } = turn.now.threads.get(thread) ?? refuse('unknown-thread', `there is no thread ${thread}`);
+  const isCall = type !== 'read' && type !== 'write';
+  if (isCall && blocked !== (type === 'resume'))
+    refuse('wrong-thread-state', `thread ${thread} is ${blocked ? '' : 'not '}blocked`);
+  match(operation)
+    .with({ type: 'malloc' }, (malloc) => allocate(turn, thread, malloc))
+    .with({ type: 'free' }, ({ object }) => free(turn, object))
+    .with({ type: 'refresh' }, ({ object, extension, clock }) => {
+      const [id, { region }] = objectNamed(turn, object);
+      refresh(turn, region ?? id, thread, extension, clock);
+    })
+    .with({ type: 'tick' }, ({ clock }) =>
+      clock === GLOBAL_CLOCK ? tickGlobally(turn, thread) : advance(turn, clockNamed(turn, thread, clock)),
+    )
+    .with({ type: 'realloc' }, ({ object, size }) => {
+      const [id, live] = objectOutsideRegions(turn, object);
+      turn.now.holders = turn.now.holders.set(id, { ...live, sizeBytes: bytesIn(size) });
+      turn.events.push({ type: 'resized', id, sizeBytes: bytesIn(size) });
+    })
+    .with({ type: P.union('read', 'write') }, ({ object }) => objectNamed(turn, object))
+    .with({ type: 'collect' }, () => undefined)
+    .with({ type: 'finalizer' }, ({ object, veto }) => {
+      const [id, live] = objectOutsideRegions(turn, object);
+      turn.now.holders = turn.now.holders.set(id, { ...live, finalizer: veto ? 'veto' : 'plain' });
+    })
+    .with({ type: 'clock' }, ({ clock }) => registerClock(turn, thread, clock))
+    .with({ type: 'unregister-clock' }, ({ clock }) => unregisterClock(turn, thread, clock))
+    .with({ type: 'region' }, ({ region }) => {
+      if (turn.now.regions.has(region)) refuse('name-in-use', `there is a region ${region} already`);
+      turn.now.regions = turn.now.regions.set(region, UNUSED);
+    })
+    .with({ type: 'refresh-region' }, ({ region, extension, clock }) =>
+      refresh(turn, regionNamed(turn, region), thread, extension, clock),
+    )
+    .with({ type: 'unregister-region' }, ({ region }) => {
+      const id = regionNamed(turn, region);
+      if (present(turn.now.holders, id).expiries.length === 0) end(turn, id, 'released');
+      turn.now.regions = turn.now.regions.delete(region);
+    })
+    .with({ type: 'thread' }, ({ name }) => startThread(turn, name))
+    .with({ type: 'block' }, () => block(turn, thread))
+    .with({ type: 'resume' }, () => resume(turn, thread))
+    .with({ type: 'end' }, () => endThread(turn, thread))
+    .exhaustive();
+}
+
+function allocate(turn: Turn, thread: string, malloc: Malloc): void {
+  const { now, config } = turn;
+  if (now.names.has(malloc.object)) refuse('name-in-use', `there is an object ${malloc.object} already`);
+  const sizeBytes = bytesIn(malloc.size);
+  const clockName =
+    malloc.clock ?? (config.allocator === 'regions' && malloc.region === undefined ? BASE_CLOCK : undefined);
+  if (clockName === GLOBAL_CLOCK) refuse('unknown-clock', 'global time has no region to allocate in');
+  const clock = clockName === undefined ? undefined : clockNamed(turn, thread, clockName);
+  const explicit = malloc.region === undefined ? undefined : regionNamed(turn, malloc.region);
+  const region = clock === undefined ? explicit : regionOfClock(turn, clock);
+  const id = newId(turn);
+  const object: LiveObject = { kind: 'object', name: malloc.object, sizeBytes, expiries: [], region };
+  now.names = now.names.set(malloc.object, id);
+  now.holders = now.holders.set(id, object);
+  turn.events.push({ type: 'born', id, object });
+  if (region === undefined) return;
+  const holder = present(now.holders, region) as LiveRegion;
+  now.holders = now.holders.set(region, { ...holder, objects: holder.objects.push(id) });
+  if (clock !== undefined) extend(turn, region, clock, 1);
+}
+
+/** Does nothing to an object that has been refreshed, or lives in a region. */
+function free(turn: Turn, name: string): void {
+  const [id, { expiries, region }] = objectNamed(turn, name, 'double-free');
+  if (expiries.length === 0 && region === undefined) end(turn, id, 'released');
+}
+
+function refresh(turn: Turn, holder: Id, thread: string, extension: number, clock?: string): void {
+  const { maxExtension } = turn.config;
+  if (!isWhole(extension, 0, maxExtension))
+    refuse('bad-extension', `an extension is a whole number from 0 to ${maxExtension}, not ${extension}`);
+  extend(turn, holder, clockNamed(turn, thread, clock), extension + 1 + (clock === GLOBAL_CLOCK ? GLOBAL_GRACE : 0));
+}
+
+function bytesIn(size: Size): number {
+  const bytes = Number(size);
+  return Number.isInteger(bytes) && bytes >= 0
+    ? bytes
+    : refuse('bad-size', `a size is a whole number of bytes, not ${size}`);
+}
+
+function objectNamed(
+  { now }: Turn,
+  name: string,
+  code: 'dead-object' | 'double-free' = 'dead-object',
+): [Id, LiveObject] {
+  const id = now.names.get(name);
+  const object = id === undefined ? undefined : (now.holders.get(id) as LiveObject);
+  if (id !== undefined && object && !object.awaitsVeto) return [id, object];
+  return refuse(
+    code,
+    `${code === 'double-free' ? 'double free' : 'use after expiry'}: ${name} has run out, was freed or was never allocated`,
+  );
+}
+
+function objectOutsideRegions(turn: Turn, name: string): [Id, LiveObject] {
+  const found = objectNamed(turn, name);
+  return found[1].region === undefined
+    ? found
+    : refuse('in-region', `${name} is in a region, where objects have no size or end of their own`);
+}
+
+function regionNamed(turn: Turn, name: string): Id {
+  const known = turn.now.regions.get(name) ?? refuse('unknown-region', `there is no region ${name}`);
+  if (turn.now.holders.has(known)) return known;
+  const id = openRegion(turn);
+  turn.now.regions = turn.now.regions.set(name, id);
+  return id;
+}
+
+function regionOfClock(turn: Turn, id: Id): Id {
+  const clock = present(turn.now.clocks, id);
+  if (clock.region !== undefined) return clock.region;
+  const region = openRegion(turn);
+  turn.now.clocks = turn.now.clocks.set(id, { ...clock, region });
+  return region;
+}
+
+function openRegion(turn: Turn): Id {
+  const id = newId(turn);
+  turn.now.holders = turn.now.holders.set(id, { kind: 'region', objects: emptyRow(), expiries: [] });
+  return id;
+}

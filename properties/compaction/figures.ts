@@ -1,0 +1,83 @@
+import { countReferents, reachable } from '../../model/compaction/meaning.js';
+import { type Graph, objectsOf } from '../../spec/compaction/graph.js';
+import type { Heap, OverflowReport } from '../../spec/compaction/heap.js';
+import { diceFor } from '../runner/arbitrary.js';
+import type { Expectation } from './collector-check.js';
+import type { CollectorOutcome } from './collector-subject.js';
+
+/** The figures of the paper's Table V. */
+export interface GraphFigures {
+  readonly objects: number;
+  readonly liveObjects: number;
+  readonly capacityWords: number;
+  readonly singleReferentShare: number;
+  readonly meanReferents: number;
+  readonly mostReferents: number;
+}
+
+export interface CollectorFigures {
+  readonly objectsMoved: number;
+  /** Distinct slots, after marking: marking reads them all, in every collector. */
+  readonly slotsRead: number;
+  readonly slotsWritten: number;
+  readonly slotsChanged: number;
+  readonly overflow?: OverflowReport;
+}
+
+export function graphFigures({ before }: Pick<Expectation, 'before'>): GraphFigures {
+  const live = reachable(before);
+  const counts = [
+    ...countReferents([
+      ...before.roots.map((root) => root.target),
+      ...live.flatMap((object) => object.references),
+    ]).values(),
+  ];
+  const perLiveObject = (total: number): number => total / Math.max(1, live.length);
+  return {
+    objects: before.objects.length,
+    liveObjects: live.length,
+    capacityWords: before.spaces.reduce((sum, space) => sum + space.capacityWords, 0),
+    singleReferentShare: perLiveObject(counts.filter((count) => count === 1).length),
+    meanReferents: perLiveObject(counts.reduce((sum, count) => sum + count, 0)),
+    mostReferents: counts.reduce((most, count) => Math.max(most, count), 0),
+  };
+}
+
+/** From the heap that this collector left and the accesses that it was seen to make, not from the model. */
+export function figuresOf(before: Heap, { heap, read, written, overflow }: CollectorOutcome): CollectorFigures {
+  const after = typeof heap === 'string' ? { objects: [], roots: [] } : heap;
+  const live = reachable(before);
+  let objectsMoved = 0;
+  let slotsChanged = after.roots.filter((root, index) => root.target !== before.roots[index].target).length;
+  after.objects.slice(0, live.length).forEach(({ address, classAddress, references }, index) => {
+    const was = live[index];
+    objectsMoved += Number(address !== was.address);
+    slotsChanged +=
+      Number(classAddress !== was.classAddress) +
+      references.filter((target, field) => target !== was.references[field]).length;
+  });
+  return { objectsMoved, slotsRead: new Set(read).size, slotsWritten: new Set(written).size, slotsChanged, overflow };
+}
+
+/** Sets exactly that share of the objects' references to null, each as likely as any other. */
+export function withReferencesCut(graph: Graph, share: number, seed: number): Graph {
+  if (share === 0) return graph;
+  const dice = diceFor(seed);
+  let left = objectsOf(graph).reduce(
+    (sum, { references }) => sum + references.filter((target) => target !== null).length,
+    0,
+  );
+  let toCut = Math.round(left * share);
+  const cut = (target: string | null): string | null => {
+    if (target === null || dice.int(1, left--) > toCut) return target;
+    toCut -= 1;
+    return null;
+  };
+  return {
+    ...graph,
+    spaces: graph.spaces.map((space) => ({
+      ...space,
+      objects: space.objects.map((object) => ({ ...object, references: object.references.map(cut) })),
+    })),
+  };
+}

@@ -1,0 +1,112 @@
+import { match } from 'ts-pattern';
+import { type ErrorCode, OracleError } from '../../spec/errors.js';
+import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation } from '../../spec/short-term/trace.js';
+import { type Awaitable, ask, type Dialogue } from '../runner/dialogue.js';
+import { requireNumber } from '../subjects/subject.js';
+import type { MemorySession } from './memory-subject.js';
+import { methodFor, type Terms } from './terms.js';
+
+export interface Answer {
+  /** The handle, clock, region or thread that the operation made. */
+  readonly made?: number;
+  /** `declined`: it answered null. */
+  readonly refusal?: ErrorCode | 'declined';
+}
+
+/** Stands for a name that the subject never gave a number to. */
+const UNKNOWN = -7;
+const MAKERS: ReadonlySet<Operation['type']> = new Set(['malloc', 'realloc', 'clock', 'region', 'thread']);
+
+/** Turns operations into calls, and names into the subject's numbers. Stale ones are kept, to try misuse with. */
+export class Driver {
+  private readonly session: Required<MemorySession>;
+  private readonly handles = new Map<string, number>();
+  private readonly clocks = new Map<string, number>();
+  private readonly regions = new Map<string, number>();
+  private readonly threads = new Map([[MAIN_THREAD, 0]]);
+  private current: string | undefined = MAIN_THREAD;
+
+  constructor(
+    session: MemorySession,
+    private readonly terms: Terms,
+  ) {
+    this.session = session as Required<MemorySession>;
+  }
+
+  *perform(operation: Operation): Dialogue<Answer> {
+    const { thread = MAIN_THREAD } = operation;
+    if (thread !== this.current) {
+      const switched = yield* attempt(() => this.session.switchThread(this.threads.get(thread) ?? UNKNOWN));
+      if (switched instanceof OracleError) return { refusal: switched.code };
+      this.current = thread;
+    }
+    const answer = yield* attempt(() => this.call(operation, thread));
+    if (answer instanceof OracleError) return { refusal: answer.code };
+    if (operation.type === 'end') this.current = undefined;
+    if (!MAKERS.has(operation.type)) return {};
+    if (answer === null) return { refusal: 'declined' };
+    const made = requireNumber(answer, methodFor(operation, this.terms) ?? operation.type);
+    if ('object' in operation) this.handles.set(operation.object, made);
+    else if (operation.type === 'clock')
+      this.clocks.set(`${thread} ${operation.clock}`, made).set(operation.clock, made);
+    else if (operation.type === 'region') this.regions.set(operation.region, made);
+    else if (operation.type === 'thread') this.threads.set(operation.name, made);
+    return { made };
+  }
+
+  private call(operation: Operation, thread: string): Awaitable<unknown> {
+    const { session } = this;
+    const handle = 'object' in operation ? (this.handles.get(operation.object) ?? UNKNOWN) : UNKNOWN;
+    const region = ('region' in operation ? this.regions.get(operation.region ?? '') : undefined) ?? UNKNOWN;
+    const clockName = ('clock' in operation ? operation.clock : undefined) ?? BASE_CLOCK;
+    const clock =
+      clockName === BASE_CLOCK
+        ? 0
+        : (this.clocks.get(`${thread} ${clockName}`) ?? this.clocks.get(clockName) ?? UNKNOWN);
+    const isGlobal = clockName === GLOBAL_CLOCK;
+    return (
+      match(operation)
+        .with({ type: 'malloc' }, ({ size }) => {
+          const method = methodFor(operation, this.terms);
+          if (method === 'malloc') return session.malloc(Number(size), size);
+          return method === 'mallocOnClock'
+            ? session.mallocOnClock(Number(size), clock, size)
+            : session.mallocInRegion(Number(size), region, size);
+        })
+        .with({ type: 'free' }, () => session.free(handle))
+        .with({ type: 'refresh' }, ({ extension }) =>
+          isGlobal ? session.globalRefresh(handle, extension) : session.refresh(handle, extension, clock),
+        )
+        .with({ type: 'tick' }, () => (isGlobal ? session.globalTick() : session.tick(clock)))
+        .with({ type: 'realloc' }, ({ size }) => session.realloc(handle, Number(size), size))
+        // The ledger does the reading and writing. This call is for a subject that must refuse a dead object.
+        .with({ type: 'read' }, { type: 'write' }, () => this.terms.exact && session.verify(handle, 0, 0, 0))
+        .with({ type: 'collect' }, () => session.collect())
+        .with({ type: 'refresh-region' }, ({ extension }) =>
+          isGlobal ? session.globalRefreshRegion(region, extension) : session.refreshRegion(region, extension, clock),
+        )
+        .with({ type: 'finalizer' }, ({ veto }) => session.setFinalizer(handle, veto))
+        .with({ type: 'clock' }, () => session.registerClock())
+        .with({ type: 'unregister-clock' }, () => session.unregisterClock(clock))
+        .with({ type: 'region' }, () => session.createRegion())
+        .with({ type: 'unregister-region' }, () => session.unregisterRegion(region))
+        .with({ type: 'thread' }, () => session.startThread())
+        .with({ type: 'block' }, () => session.blockThread())
+        .with({ type: 'resume' }, () => session.resumeThread())
+        .with({ type: 'end' }, () => session.endThread())
+        .exhaustive()
+    );
+  }
+}
+
+/** A typed error is an answer, not a crash. */
+function attempt(call: () => unknown): Dialogue<unknown> {
+  return ask(() => {
+    try {
+      return call();
+    } catch (error) {
+      if (error instanceof OracleError) return error;
+      throw error;
+    }
+  });
+}

@@ -1,0 +1,166 @@
+import {
+  CONFIG_KEYS,
+  CONFIG_RANGES,
+  configWith,
+  DEFAULT_CONFIG,
+  isChoice,
+  type MemoryConfig,
+} from '../../spec/short-term/config.js';
+import { BASE_CLOCK, GLOBAL_CLOCK, type Operation, type Size, type TraceCase } from '../../spec/short-term/trace.js';
+import { isAccepted, plainName, type Reducer, smaller, withoutRange } from '../runner/reducer.js';
+
+/** Above these lengths, the edits that grow with the length, or with its square, are left out. */
+const MOST_STEPS_TO_EDIT = 100;
+const MOST_STEPS_TO_PAIR = 24;
+
+const objectsIn = ({ operations }: TraceCase): string[] => [
+  ...new Set(operations.flatMap((operation) => ('object' in operation ? [operation.object] : []))),
+];
+
+export const traceReducer: Reducer<TraceCase> = {
+  removals: [
+    {
+      count: ({ operations }) => operations.length,
+      without: (trace, from, to) => ({ ...trace, operations: withoutRange(trace.operations, from, to) }),
+    },
+    {
+      count: (trace) => objectsIn(trace).length,
+      without(trace, from, to) {
+        const removed = new Set(objectsIn(trace).slice(from, to));
+        return {
+          ...trace,
+          operations: trace.operations.filter((operation) => !('object' in operation && removed.has(operation.object))),
+        };
+      },
+    },
+  ],
+  edits,
+  renamed,
+  isValid: ({ config }) => isAccepted(() => configWith(config)),
+};
+
+function* edits(trace: TraceCase): Generator<() => TraceCase> {
+  const { operations } = trace;
+  const mapped = (change: (operation: Operation) => Operation) => () => ({
+    ...trace,
+    operations: operations.map(change),
+  });
+  for (const change of configEdits(trace.config)) yield () => ({ ...trace, config: { ...trace.config, ...change } });
+  // Blocks that must share a class or a size only shrink together.
+  for (const size of new Set(
+    operations.flatMap((operation) => ('size' in operation ? [operation.size] : [])).slice(0, MOST_STEPS_TO_EDIT),
+  )) {
+    for (const less of smallerSizes(size))
+      yield mapped((operation) =>
+        'size' in operation && operation.size === size ? { ...operation, size: less } : operation,
+      );
+  }
+  for (const extension of new Set(
+    operations.flatMap((operation) => ('extension' in operation ? [operation.extension] : [])),
+  )) {
+    for (const less of smaller(extension))
+      yield mapped((operation) =>
+        'extension' in operation && operation.extension === extension ? { ...operation, extension: less } : operation,
+      );
+  }
+  for (const key of ['thread', 'clock'] as const) {
+    for (const name of new Set(operations.map((operation) => operandOf(operation, key)))) {
+      if (name !== undefined && name !== BASE_CLOCK)
+        yield mapped((operation) => (operandOf(operation, key) === name ? plainer(operation, key) : operation));
+    }
+  }
+  if (operations.length > MOST_STEPS_TO_EDIT) return;
+  for (const [index, operation] of operations.entries()) {
+    for (const simpler of operationEdits(operation))
+      yield () => ({ ...trace, operations: operations.with(index, simpler) });
+    if (operation.type === 'realloc') yield* merged(trace, index, operation);
+  }
+  if (operations.length > MOST_STEPS_TO_PAIR) return;
+  for (let second = 1; second < operations.length; second++) {
+    for (let first = 0; first < second; first++)
+      yield () => ({ ...trace, operations: operations.toSpliced(second, 1).toSpliced(first, 1) });
+  }
+}
+
+/** The object has its later size from the start. */
+function* merged(
+  trace: TraceCase,
+  index: number,
+  { object, size }: Extract<Operation, { type: 'realloc' }>,
+): Generator<() => TraceCase> {
+  const birth = trace.operations.findLastIndex(
+    (operation, position) => position < index && operation.type === 'malloc' && operation.object === object,
+  );
+  if (birth >= 0)
+    yield () => ({
+      ...trace,
+      operations: trace.operations.with(birth, { ...trace.operations[birth], size } as Operation).toSpliced(index, 1),
+    });
+}
+
+function* configEdits(config: MemoryConfig): Generator<Partial<MemoryConfig>> {
+  for (const key of CONFIG_KEYS) {
+    if (config[key] === DEFAULT_CONFIG[key]) continue;
+    yield { [key]: DEFAULT_CONFIG[key] };
+    if (!isChoice(key)) for (const less of smaller(config[key], CONFIG_RANGES[key][0])) yield { [key]: less };
+  }
+}
+
+function* smallerSizes(size: Size): Generator<Size> {
+  if (typeof size === 'bigint') yield* [1, 2 ** 31, 2 ** 32 - 1];
+  else {
+    for (let power = 1; power < size; power *= 2) yield power;
+    if (size <= Number.MAX_SAFE_INTEGER) yield* smaller(size, 1);
+  }
+}
+
+function operandOf(operation: Operation, key: 'thread' | 'clock' | 'region'): string | undefined {
+  return (operation as Partial<Record<typeof key, string>>)[key];
+}
+
+/** The operation on the main thread, or on the base clock. */
+function plainer(operation: Operation, key: 'thread' | 'clock'): Operation {
+  if (key === 'clock' && operation.type === 'malloc') return { ...operation, clock: BASE_CLOCK };
+  if (key === 'clock' && (operation.type === 'clock' || operation.type === 'unregister-clock'))
+    return { type: 'read', object: operation.clock };
+  const { [key]: _, ...rest } = operation as Operation & { clock?: string };
+  return rest as Operation;
+}
+
+function* operationEdits(operation: Operation): Generator<Operation> {
+  if ('size' in operation) for (const size of smallerSizes(operation.size)) yield { ...operation, size };
+  if ('extension' in operation) for (const extension of smaller(operation.extension)) yield { ...operation, extension };
+  if (operation.thread !== undefined) yield plainer(operation, 'thread');
+  if ((operandOf(operation, 'clock') ?? BASE_CLOCK) !== BASE_CLOCK) yield plainer(operation, 'clock');
+  if (operation.type === 'malloc' && (operation.clock ?? operation.region))
+    yield { type: 'malloc', object: operation.object, size: operation.size };
+  if (operation.type === 'malloc' && operation.region)
+    yield { type: 'malloc', object: operation.object, size: operation.size, clock: BASE_CLOCK };
+  if (operation.type === 'finalizer' && operation.veto) yield { ...operation, veto: false };
+}
+
+function renamed(trace: TraceCase): TraceCase {
+  const namer = (make: (index: number) => string): ((name: string) => string) => {
+    const names = new Map<string, string>();
+    return (name) => names.get(name) ?? (names.set(name, make(names.size)).get(name) as string);
+  };
+  const thread = namer((index) => `t${index + 1}`);
+  const clock = namer((index) => `c${index + 1}`);
+  const renamers: Record<string, (name: string) => string> = {
+    object: namer(plainName),
+    region: namer((index) => `r${index + 1}`),
+    clock: (name) => (name === BASE_CLOCK || name === GLOBAL_CLOCK ? name : clock(name)),
+    thread,
+    name: thread,
+  };
+  const operations = trace.operations.map(
+    (operation) =>
+      Object.fromEntries(
+        Object.entries(operation).map(([key, value]) => [
+          key,
+          typeof value === 'string' ? (renamers[key]?.(value) ?? value) : value,
+        ]),
+      ) as Operation,
+  );
+  return { ...trace, operations };
+}

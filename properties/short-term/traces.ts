@@ -1,0 +1,232 @@
+import type fc from 'fast-check';
+import { match, P } from 'ts-pattern';
+import { type LifetimeEvent, type Lifetimes, revived } from '../../model/short-term/lifetimes.js';
+import { initialLifetimes, stepLifetimes } from '../../model/short-term/meaning.js';
+import {
+  BASE_CLOCK,
+  GLOBAL_CLOCK,
+  MAIN_THREAD,
+  type Operation,
+  type Size,
+  type TraceCase,
+} from '../../spec/short-term/trace.js';
+import { CaseArbitrary, type Dice } from '../runner/arbitrary.js';
+import type { MemoryMethod, MemoryTarget } from './memory-subject.js';
+import { sizeDrawer } from './sizes.js';
+import { isOffered, type Terms, termsOf } from './terms.js';
+import { traceReducer } from './trace-reducer.js';
+
+type Type = Operation['type'];
+
+/** Each type's weight, and a method without which it is never drawn. */
+const MIX: Readonly<Record<Type, readonly [number, MemoryMethod?]>> = {
+  malloc: [24],
+  free: [16, 'free'],
+  realloc: [8, 'realloc'],
+  refresh: [16, 'refresh'],
+  tick: [16, 'tick'],
+  read: [1],
+  write: [1],
+  collect: [2, 'collect'],
+  finalizer: [3, 'setFinalizer'],
+  clock: [2, 'registerClock'],
+  'unregister-clock': [1, 'unregisterClock'],
+  region: [2, 'createRegion'],
+  'refresh-region': [5, 'refreshRegion'],
+  'unregister-region': [1, 'unregisterRegion'],
+  thread: [2, 'startThread'],
+  block: [1, 'blockThread'],
+  resume: [2, 'resumeThread'],
+  end: [1, 'endThread'],
+};
+
+export function arbitraryTraceFor(target: MemoryTarget): fc.Arbitrary<TraceCase> {
+  return new CaseArbitrary<TraceCase>((dice) => {
+    const config = target.drawConfig(dice);
+    return { kind: 'trace', config, operations: new TraceWriter(dice, termsOf(target, config)).write() };
+  }, traceReducer);
+}
+
+/** Writes one program, with operands from what is alive by the meaning. */
+class TraceWriter {
+  private readonly operations: Operation[] = [];
+  private state: Lifetimes;
+  /** In order of allocation. */
+  private live: string[] = [];
+  private names = 0;
+  private readonly drawSize: () => Size;
+  private readonly misuseShare: number;
+  private readonly globalShare: number;
+  private readonly refreshAtBirth: number;
+  private readonly usualExtension: number;
+  private readonly placeWeights: (readonly [number, 'plain' | 'clock' | 'region'])[];
+
+  constructor(
+    private readonly dice: Dice,
+    private readonly terms: Terms,
+  ) {
+    const has = (method: MemoryMethod): number => Number(terms.offers.has(method));
+    this.state = initialLifetimes(terms.config);
+    this.drawSize = sizeDrawer(dice, terms);
+    this.misuseShare = terms.exact ? dice.pick([0, 0.02, 0.15]) : 0;
+    this.globalShare = has('globalTick') * dice.pick([0, 0, 0.3, 0.9]);
+    this.refreshAtBirth = has('refresh') * dice.pick([0, 0.5, 1]);
+    this.usualExtension = dice.skewed(0, Math.min(3, terms.maxExtension));
+    const [plain, onClock] = [has('malloc'), has('mallocOnClock')];
+    this.placeWeights = [
+      [plain * dice.pick([1, 8, 8]), 'plain'],
+      [onClock * dice.pick([1 - plain, 1, 8]), 'clock'],
+      [has('mallocInRegion') * dice.pick([plain + onClock === 0 ? 1 : 0, 2, 16]), 'region'],
+    ];
+  }
+
+  /** A case is a few phases, each with its own mix, so that heaps grow, drain and churn. */
+  write(): Operation[] {
+    const { dice, terms } = this;
+    const types = (Object.keys(MIX) as Type[]).filter((type) => {
+      const method = MIX[type][1];
+      return type === 'malloc' || ((!method || terms.offers.has(method)) && dice.chance(MIX[type][0] > 10 ? 0.9 : 0.6));
+    });
+    const longest = dice.weighted([
+      [40, 8],
+      [50, 30],
+      [10, 120],
+    ]);
+    for (let phases = dice.int(1, 4); phases > 0; phases--) {
+      const growth = this.operations.length === 0 ? dice.pick([1, 8]) : dice.pick([0.1, 1, 1, 4]);
+      const weights = types.map(
+        (type) => [Math.ceil(MIX[type][0] * (type === 'malloc' ? growth : dice.pick([1, 1, 3]))), type] as const,
+      );
+      const order = dice.pick(['any', 'any', 'oldest', 'newest'] as const);
+      for (let steps = dice.int(1, longest); steps > 0; steps--) this.add(dice.weighted(weights), order);
+      if (dice.chance(0.012)) this.burst();
+    }
+    return this.operations;
+  }
+
+  /** One operation many times over: real pages, of blocks or of descriptors, take hundreds to fill. */
+  private burst(): void {
+    const { dice } = this;
+    const start = this.operations.length;
+    this.add(dice.pick(['malloc', this.terms.offers.has('refresh') ? 'refresh' : 'malloc']), 'any');
+    const pattern = this.operations.slice(start);
+    if (pattern.some((operation) => 'size' in operation && operation.size > 4096)) return;
+    for (let left = dice.pick([70, 300, 1100]); left > 0; left--) {
+      const object = pattern[0]?.type === 'malloc' ? `o${++this.names}` : undefined;
+      for (const operation of pattern)
+        this.emit(object && 'object' in operation ? { ...operation, object } : operation);
+    }
+  }
+
+  private add(type: Type, order: 'any' | 'oldest' | 'newest'): void {
+    const { dice } = this;
+    const misuse = dice.chance(this.misuseShare);
+    const threads = [...this.state.threads]
+      .filter(([, { blocked }]) => misuse || blocked === (type === 'resume'))
+      .map(([name]) => name);
+    const thread =
+      misuse && this.terms.offers.has('startThread') && dice.chance(0.2)
+        ? `t${dice.int(1, this.names)}`
+        : dice.pick(threads);
+    if (thread === undefined) return;
+    const operation = this.draw(type, thread, order, misuse);
+    if (!operation) return;
+    const by = thread === MAIN_THREAD ? {} : { thread };
+    this.emit({ ...operation, ...by }, misuse);
+    if (operation.type === 'malloc' && !operation.clock && dice.chance(this.refreshAtBirth)) {
+      this.emit({ type: 'refresh', object: operation.object, ...this.lease(thread, false), ...by });
+    }
+  }
+
+  private draw(type: Type, thread: string, order: 'any' | 'oldest' | 'newest', misuse: boolean): Operation | undefined {
+    const { dice, live, state, terms } = this;
+    const stale = (prefix: string): string | undefined =>
+      misuse && dice.chance(0.5) ? `${prefix}${dice.int(1, this.names)}` : undefined;
+    const fromEnd = dice.skewed(0, Math.min(2, live.length - 1));
+    const object =
+      stale('o') ?? (order === 'any' ? dice.pick(live) : live.at(order === 'oldest' ? fromEnd : -1 - fromEnd));
+    const region = stale('r') ?? dice.pick([...state.regions].map(([name]) => name));
+    const size = (): Size =>
+      misuse && dice.chance(0.3) ? dice.pick([-1, 0.5, 2 ** 31 - 7, 2 ** 32 + 8, 1e30]) : this.drawSize();
+    return match(type)
+      .returnType<Operation | undefined>()
+      .with('malloc', (type) => {
+        const operation = { type, object: `o${++this.names}`, size: size() };
+        const place = dice.weighted(this.placeWeights);
+        if (place === 'clock') return { ...operation, clock: this.clock(thread, misuse, misuse).clock ?? BASE_CLOCK };
+        if (place === 'plain') return operation;
+        return region ? { ...operation, region } : { type: 'region', region: `r${this.names}` };
+      })
+      .with(P.union('free', 'read', 'write'), (type) => (object ? { type, object } : undefined))
+      .with('refresh', (type) => (object ? { type, object, ...this.lease(thread, misuse) } : undefined))
+      .with('tick', (type) => ({ type, ...this.clock(thread, misuse) }))
+      .with('realloc', (type) =>
+        object ? { type, object, size: dice.chance(0.4) ? this.nearSizeOf(object) : size() } : undefined,
+      )
+      .with('finalizer', (type) => (object ? { type, object, veto: dice.chance(0.5) } : undefined))
+      .with('clock', (type) => ({ type, clock: `c${++this.names}` }))
+      .with('unregister-clock', (type) => ({ type, clock: this.clock(thread, misuse).clock ?? BASE_CLOCK }))
+      .with('region', (type) =>
+        state.regions.size < terms.maxRegions ? { type, region: `r${++this.names}` } : undefined,
+      )
+      .with('refresh-region', (type) => (region ? { type, region, ...this.lease(thread, misuse) } : undefined))
+      .with('unregister-region', (type) => (region ? { type, region } : undefined))
+      .with('thread', (type) =>
+        state.threads.size < terms.maxThreads ? { type, name: `t${++this.names}` } : undefined,
+      )
+      .with('block', (type) =>
+        [...state.threads].filter(([, { blocked }]) => !blocked).length > 1 || dice.chance(0.2) ? { type } : undefined,
+      )
+      .with(P.union('collect', 'resume', 'end'), (type) => ({ type }))
+      .exhaustive();
+  }
+
+  /** A realloc by a little is where an allocator decides between staying and moving. */
+  private nearSizeOf(name: string): number {
+    const { dice, terms, state } = this;
+    const object = state.holders.get(state.names.get(name) ?? 0);
+    const size = (object?.kind === 'object' ? object.sizeBytes : 0) + dice.pick([-1, 1]) * dice.skewed(1, 64);
+    return Math.max(terms.minSize, Math.min(terms.maxSize, size));
+  }
+
+  private lease(thread: string, misuse: boolean): { extension: number; clock?: string } {
+    const { dice } = this;
+    const { maxExtension } = this.terms;
+    const extension =
+      misuse && dice.chance(0.3)
+        ? dice.pick([-1, 0.5, maxExtension + 1])
+        : dice.pick([0, this.usualExtension, this.usualExtension, maxExtension, dice.int(0, maxExtension)]);
+    return { extension, ...this.clock(thread, misuse) };
+  }
+
+  private clock(thread: string, misuse: boolean, mayBeGlobal = true): { clock?: string } {
+    const { dice } = this;
+    if (misuse && dice.chance(0.4)) return { clock: `c${dice.int(1, this.names)}` };
+    if (mayBeGlobal && dice.chance(this.globalShare)) return { clock: GLOBAL_CLOCK };
+    const clock = dice.pick(
+      [...(this.state.threads.get(thread)?.clocks ?? [])].map(([name]) => name).filter((name) => name !== GLOBAL_CLOCK),
+    );
+    return clock === undefined || clock === BASE_CLOCK ? {} : { clock };
+  }
+
+  private emit(operation: Operation, mayBeRefused = false): void {
+    if (!isOffered(operation, this.terms)) return;
+    const { state, events } = stepLifetimes(this.state, operation, this.terms.config);
+    if (events[0]?.type === 'refused' && !mayBeRefused) return;
+    this.operations.push(operation);
+    // A request that is likely to be refused leaves nothing to build on.
+    const isDoubtful = 'size' in operation && operation.size > 4 * this.terms.maxSize;
+    if (isDoubtful) return;
+    if (state.names.size < this.state.names.size) this.live = this.live.filter((name) => state.names.has(name));
+    if (events[0]?.type === 'born') this.live.push(events[0].object.name);
+    this.state = events.some((event) => event.type === 'ran-out') ? withVetoesDone(state, events) : state;
+  }
+}
+
+/** Takes each veto as immediate. Under lazy collection a use before it is misuse, or is left out. */
+function withVetoesDone(state: Lifetimes, events: readonly LifetimeEvent[]): Lifetimes {
+  return events.reduce(
+    (now, event) => (event.type === 'ran-out' && now.holders.has(event.holder) ? revived(now, event.holder) : now),
+    state,
+  );
+}

@@ -1,0 +1,13 @@
+import { registerTests, type TestOptions } from './register-tests.js';
+import { checksFor } from './subjects/checks-for.js';
+import type { Subject } from './subjects/declaration.js';
+
+export type { TestOptions };
+
+/**
+ * Registers a vitest test for each rule that concerns the subject. A rule that it gives no means to check is skipped,
+ * with the reason. `HEAP_ORACLE_SEED` and `HEAP_ORACLE_RUNS` override the options.
+ */
+export function testSubject(subject: Subject, options: TestOptions = {}): void {
+  registerTests(subject.name, () => checksFor(subject), options, ['--module', options.module ?? 'FILE']);
+}

@@ -1,0 +1,127 @@
+import { match, P } from 'ts-pattern';
+import { badInput } from '../errors.js';
+import { choiceFrom, forEachLine, kebabCase, numberFrom, requireUsage, showNumber, type Text } from '../words.js';
+import { CONFIG_KEYS, configWith, DEFAULT_CONFIG, isChoice, type MemoryConfig, validateSetting } from './config.js';
+import type { Operation, Size, TraceCase } from './trace.js';
+
+const USAGES: Readonly<Record<Operation['type'], string>> = {
+  malloc: 'malloc OBJECT BYTES [on|in CLOCK|REGION]',
+  realloc: 'realloc OBJECT BYTES',
+  free: 'free OBJECT',
+  read: 'read OBJECT',
+  write: 'write OBJECT',
+  finalizer: 'finalizer OBJECT [veto]',
+  refresh: 'refresh OBJECT EXTENSION [CLOCK]',
+  'refresh-region': 'refresh-region REGION EXTENSION [CLOCK]',
+  tick: 'tick [CLOCK]',
+  collect: 'collect',
+  clock: 'clock NAME',
+  'unregister-clock': 'unregister-clock CLOCK',
+  region: 'region NAME',
+  'unregister-region': 'unregister-region REGION',
+  thread: 'thread NAME',
+  block: 'block',
+  resume: 'resume',
+  end: 'end',
+};
+
+export const OPERATION_TYPES = Object.keys(USAGES) as Operation['type'][];
+
+/** Reads the typed form of a trace, described in docs/formats.md. `onStep` is told the line of each step. */
+export function parseTrace(text: Text, onStep?: (line: number) => void): TraceCase {
+  const given: Partial<Record<keyof MemoryConfig, number | string>> = {};
+  const operations: Operation[] = [];
+  forEachLine(text, (words, line) => {
+    if (words[0].toLowerCase() !== 'config') {
+      operations.push(parseOperation(words));
+      onStep?.(line);
+      return;
+    }
+    if (operations.length > 0) throw badInput('config lines come before the first operation');
+    requireUsage(words, 'config SETTING VALUE');
+    const names = CONFIG_KEYS.map(kebabCase);
+    const key = CONFIG_KEYS[names.indexOf(choiceFrom(words[1], 'a setting', names))];
+    given[key] = settingFrom(key, words[2]);
+  });
+  return { kind: 'trace', config: configWith(given as Partial<MemoryConfig>), operations };
+}
+
+export function settingFrom(key: keyof MemoryConfig, word: string): number | string {
+  const value = isChoice(key) ? word.toLowerCase() : numberFrom(word, kebabCase(key));
+  validateSetting(key, value);
+  return value;
+}
+
+export function parseOperation(words: readonly string[]): Operation {
+  if (words[0].endsWith(':')) {
+    if (words.length === 1 || words[1].endsWith(':')) throw badInput('an operation must follow the name of a thread');
+    return { ...parseOperation(words.slice(1)), thread: words[0].slice(0, -1) };
+  }
+  const [first, name, amount, third, fourth] = words;
+  const type = choiceFrom(first, 'an operation', OPERATION_TYPES);
+  requireUsage(words, USAGES[type]);
+  const on = (clock: string | undefined): { clock?: string } => (clock === undefined ? {} : { clock });
+  return match(type)
+    .returnType<Operation>()
+    .with('malloc', (type) => {
+      const operation = { type, object: name, size: sizeFrom(amount) };
+      if (third === undefined) return operation;
+      const place = choiceFrom(third, 'the word after the size', ['on', 'in']);
+      requireUsage(words, `malloc OBJECT BYTES ${place} ${place === 'on' ? 'CLOCK' : 'REGION'}`);
+      return place === 'on' ? { ...operation, clock: fourth } : { ...operation, region: fourth };
+    })
+    .with('free', 'read', 'write', (type) => ({ type, object: name }))
+    .with('refresh', (type) => ({ type, object: name, extension: numberFrom(amount, 'an extension'), ...on(third) }))
+    .with('tick', (type) => ({ type, ...on(name) }))
+    .with('realloc', (type) => ({ type, object: name, size: sizeFrom(amount) }))
+    .with('finalizer', (type) => ({
+      type,
+      object: name,
+      veto: amount !== undefined && !!choiceFrom(amount, 'the last word', ['veto']),
+    }))
+    .with('refresh-region', (type) => ({
+      type,
+      region: name,
+      extension: numberFrom(amount, 'an extension'),
+      ...on(third),
+    }))
+    .with('clock', 'unregister-clock', (type) => ({ type, clock: name }))
+    .with('region', 'unregister-region', (type) => ({ type, region: name }))
+    .with('thread', (type) => ({ type, name }))
+    .with('collect', 'block', 'resume', 'end', (type) => ({ type }))
+    .exhaustive();
+}
+
+export function sizeFrom(word: string): Size {
+  const size = numberFrom(word, 'a size');
+  return size > Number.MAX_SAFE_INTEGER && /^(\d{1,40}|0x[\da-f]{1,32})$/i.test(word) ? BigInt(word) : size;
+}
+
+export function operationLine(operation: Operation): string {
+  const operands = match(operation)
+    .with({ type: 'malloc' }, ({ object, size, clock, region }) => [
+      object,
+      size,
+      clock && `on ${clock}`,
+      region && `in ${region}`,
+    ])
+    .with({ type: P.union('free', 'read', 'write') }, ({ object }) => [object])
+    .with({ type: 'refresh' }, ({ object, extension, clock }) => [object, extension, clock])
+    .with({ type: P.union('tick', 'clock', 'unregister-clock') }, ({ clock }) => [clock])
+    .with({ type: 'realloc' }, ({ object, size }) => [object, size])
+    .with({ type: 'finalizer' }, ({ object, veto }) => [object, veto ? 'veto' : undefined])
+    .with({ type: 'refresh-region' }, ({ region, extension, clock }) => [region, extension, clock])
+    .with({ type: P.union('region', 'unregister-region') }, ({ region }) => [region])
+    .with({ type: 'thread' }, ({ name }) => [name])
+    .with({ type: P.union('collect', 'block', 'resume', 'end') }, () => [])
+    .exhaustive();
+  const prefix = operation.thread === undefined ? undefined : `${operation.thread}:`;
+  return [prefix, operation.type, ...operands].filter((word) => word !== undefined).join(' ');
+}
+
+/** One line for each setting that differs from its default. */
+export function configLines(config: MemoryConfig): string[] {
+  return CONFIG_KEYS.filter((key) => config[key] !== DEFAULT_CONFIG[key]).map(
+    (key) => `config ${kebabCase(key)} ${isChoice(key) ? config[key] : showNumber(config[key])}`,
+  );
+}
