@@ -5,9 +5,11 @@ import { SubjectError } from '../properties/runner/dialogue.js';
 import { OracleError } from '../spec/errors.js';
 import { defineCheck } from './commands/check.js';
 import { defineCompact } from './commands/compact.js';
+import { defineInit } from './commands/init.js';
 import { defineReplay } from './commands/replay.js';
 import { defineRules } from './commands/rules.js';
 import { defineRun } from './commands/run.js';
+import { defineVectors } from './commands/vectors.js';
 import { type Define, examples } from './options.js';
 import { EXIT, exit, exitOnSignals, print, printJson, progress, warn } from './output.js';
 
@@ -17,6 +19,8 @@ const COMMANDS: Readonly<Record<string, Define>> = {
   run: defineRun,
   compact: defineCompact,
   rules: defineRules,
+  vectors: defineVectors,
+  init: defineInit,
 };
 
 async function main(): Promise<number> {

@@ -1,6 +1,7 @@
 import { Option } from 'commander';
-import { collectorCheck, expectationOf, MOST_OBJECTS_FOR_PHASES } from '../../properties/compaction/collector-check.js';
+import { collectorCheck, MOST_OBJECTS_FOR_PHASES } from '../../properties/compaction/collector-check.js';
 import type { CollectorOutcome } from '../../properties/compaction/collector-subject.js';
+import { expectationOf } from '../../properties/compaction/expectation.js';
 import {
   type CollectorFigures,
   figuresOf,
@@ -61,7 +62,7 @@ async function compact(file: string, options: Options): Promise<Outcome> {
   for (const subject of COLLECTORS) {
     progress(`collecting with ${subject.name}`);
     const note = (outcome: CollectorOutcome): void => {
-      collectors[subject.name] = figuresOf(expected.before, outcome);
+      collectors[subject.name] = figuresOf(expected, outcome);
     };
     const violation = await examine(collectorCheck(subject, note), heapCase, judge);
     if (violation) violations.push(report(await shrink(collectorCheck(subject), heapCase, violation), options.out));

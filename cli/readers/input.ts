@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
+import { TextDecoder } from 'node:util';
 import { createGunzip } from 'node:zlib';
 import { systemCause } from '../../properties/runner/store.js';
 import { badInput, relocated } from '../../spec/errors.js';

@@ -15,7 +15,7 @@ import {
 
 /** Builds a valid heap (see `validateHeap`) in flat memory, at the same addresses. */
 export function loadHeap(heap: Heap, shared = false): FlatHeap {
-  const flat = new FlatHeap(heap.spaces, heap.roots.length, shared, 4);
+  const flat = new FlatHeap(heap.spaces, heap.roots.length, shared, Math.min(heap.objects.length, 4096));
   const classWords = heap.objects.map(
     (object) => object.classAddress ?? flat.shapeFor(object.sizeWords, object.references.length),
   );

@@ -86,10 +86,10 @@ export function fitted(spaces: readonly Space[], objects: readonly HeapObject[])
   });
 }
 
-/** The value of every root, class word and reference field of `objects`. */
-export function slotValues(heap: Heap, objects: readonly HeapObject[] = heap.objects): Map<Slot, Reference> {
+/** The value of every root, class word and reference field. */
+export function slotValues(heap: Heap): Map<Slot, Reference> {
   const values = new Map(heap.roots.map((root, index) => [rootSlot(index), root.target]));
-  for (const object of objects) {
+  for (const object of heap.objects) {
     values.set(fieldSlot(object.name, 'class'), object.classAddress);
     for (const [index, target] of object.references.entries()) values.set(fieldSlot(object.name, index), target);
   }
@@ -98,9 +98,18 @@ export function slotValues(heap: Heap, objects: readonly HeapObject[] = heap.obj
 
 /** The slots of survivors whose value differs between two heaps. */
 export function changedSlots(before: Heap, after: Heap): Set<Slot> {
-  const earlier = slotValues(before);
+  const earlier = new Map(before.objects.map((object) => [object.name, object]));
   const changed = new Set<Slot>();
-  for (const [slot, value] of slotValues(after)) if (earlier.get(slot) !== value) changed.add(slot);
+  after.roots.forEach(({ target }, index) => {
+    if (target !== before.roots[index].target) changed.add(rootSlot(index));
+  });
+  for (const { name, classAddress, references } of after.objects) {
+    const was = present(earlier, name);
+    if (classAddress !== was.classAddress) changed.add(fieldSlot(name, 'class'));
+    references.forEach((target, index) => {
+      if (target !== was.references[index]) changed.add(fieldSlot(name, index));
+    });
+  }
   return changed;
 }
 

@@ -82,6 +82,7 @@ export interface Turn {
   readonly now: Mutable<Lifetimes>;
   readonly config: MemoryConfig;
   readonly step: number;
+  readonly largestSize: number;
   readonly events: LifetimeEvent[];
 }
 

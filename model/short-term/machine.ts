@@ -3,7 +3,7 @@ import { configWith, MAX_SIZE_BYTES, type MemoryConfig } from '../../spec/short-
 import { MAIN_THREAD, type Operation } from '../../spec/short-term/trace.js';
 import { emptyTable, type Table } from '../collections.js';
 import { present } from '../draft.js';
-import { refusalIn, refuse, unlessRefused } from '../refusal.js';
+import { refusalIn, unlessRefused } from '../refusal.js';
 import {
   addressOfBlock,
   allocateBlock,
@@ -20,7 +20,15 @@ import {
   processOne,
   turnRing,
 } from './descriptors.js';
-import { type Id, type LifetimeEvent, type Lifetimes, type LiveObject, type Mutable, revived } from './lifetimes.js';
+import {
+  type Id,
+  isLive,
+  type LifetimeEvent,
+  type Lifetimes,
+  type LiveObject,
+  type Mutable,
+  revived,
+} from './lifetimes.js';
 import { initialLifetimes, stepLifetimes } from './meaning.js';
 import { bump, freeRegion, initialRegions, type RegionsState } from './regions.js';
 
@@ -71,7 +79,7 @@ export function initialMemory(given: Partial<MemoryConfig> = {}): MemoryState {
 
 /** One operation. A refused one gives a single `refused` event and the same state. */
 export function step(state: MemoryState, operation: Operation, stepNumber = 0): MemoryStep {
-  const meaning = stepLifetimes(state.lifetimes, operation, state.config, stepNumber);
+  const meaning = stepLifetimes(state.lifetimes, operation, state.config, stepNumber, MAX_SIZE_BYTES);
   if (refusalIn(meaning.events)) return { state, events: meaning.events };
   return carryOut({ ...state, lifetimes: meaning.state }, operation, meaning.events, state);
 }
@@ -124,12 +132,7 @@ function follow(next: Next, event: LifetimeEvent, events: MemoryEvent[]): void {
     .exhaustive();
 }
 
-function requireAddressable(sizeBytes: number): void {
-  if (sizeBytes > MAX_SIZE_BYTES) refuse('bad-size', `the largest size is ${MAX_SIZE_BYTES} bytes, not ${sizeBytes}`);
-}
-
 function allocate(next: Next, id: Id, { name, sizeBytes, region }: LiveObject): void {
-  requireAddressable(sizeBytes);
   const regionAddress = region === undefined ? undefined : bump(next.regions, next.config, region, id, sizeBytes);
   if (region === undefined) allocateBlock(next.fit, next.config, id, sizeBytes);
   next.objects = next.objects.set(id, { name, sizeBytes, regionAddress });
@@ -137,7 +140,6 @@ function allocate(next: Next, id: Id, { name, sizeBytes, region }: LiveObject): 
 
 /** In place within a class; otherwise a new block first, so that a refusal leaves the old one. */
 function resize(next: Next, id: Id, sizeBytes: number, events: MemoryEvent[]): void {
-  requireAddressable(sizeBytes);
   const old = present(next.fit.blocks, id);
   next.objects = next.objects.set(id, { ...present(next.objects, id), sizeBytes });
   if (blockBytesFor(next.config, sizeBytes) === old.blockBytes) return;
@@ -177,4 +179,10 @@ function announce(next: Next, type: 'finalized' | 'freed' | 'moved', id: Id | un
 /** Where an object's payload is now. */
 export function addressOf(state: MemoryState, id: Id): number {
   return present(state.objects, id).regionAddress ?? addressOfBlock(state.config, present(state.fit.blocks, id));
+}
+
+/** The same by name. Undefined if the program may not use such an object. */
+export function addressOfObject(state: MemoryState, name: string): number | undefined {
+  const id = state.lifetimes.names.get(name);
+  return id !== undefined && isLive(state.lifetimes, id) ? addressOf(state, id) : undefined;
 }

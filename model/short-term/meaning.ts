@@ -49,16 +49,24 @@ export function initialLifetimes(config: MemoryConfig): Lifetimes {
     regions: emptyTable(),
     orphans: [],
   } as Mutable<Lifetimes>;
-  startThread({ now, config, step: 0, events: [] }, MAIN_THREAD);
+  startThread({ now, config, step: 0, largestSize: 0, events: [] }, MAIN_THREAD);
   return now;
 }
 
-/** One operation by its plain meaning. `step` is only recorded, for explanations. */
-export function stepLifetimes(state: Lifetimes, operation: Operation, config: MemoryConfig, step = 0): LifetimeStep {
+/** One operation by its plain meaning. `step` is only recorded, for explanations. The meaning has no largest size; a machine does. */
+export function stepLifetimes(
+  state: Lifetimes,
+  operation: Operation,
+  config: MemoryConfig,
+  step = 0,
+  largestSize = Number.MAX_VALUE,
+): LifetimeStep {
   return unlessRefused(state, () => {
     const events: LifetimeEvent[] = [];
     return {
-      state: produce(state, (now) => apply({ now: now as Mutable<Lifetimes>, config, step, events }, operation)),
+      state: produce(state, (now) =>
+        apply({ now: now as Mutable<Lifetimes>, config, step, largestSize, events }, operation),
+      ),
       events,
     };
   });
@@ -82,8 +90,8 @@ function apply(turn: Turn, operation: Operation): void {
     )
     .with({ type: 'realloc' }, ({ object, size }) => {
       const [id, live] = objectOutsideRegions(turn, object);
-      turn.now.holders = turn.now.holders.set(id, { ...live, sizeBytes: bytesIn(size) });
-      turn.events.push({ type: 'resized', id, sizeBytes: bytesIn(size) });
+      turn.now.holders = turn.now.holders.set(id, { ...live, sizeBytes: bytesIn(turn, size) });
+      turn.events.push({ type: 'resized', id, sizeBytes: bytesIn(turn, size) });
     })
     .with({ type: P.union('read', 'write') }, ({ object }) => objectNamed(turn, object))
     .with({ type: 'collect' }, () => undefined)
@@ -115,7 +123,7 @@ function apply(turn: Turn, operation: Operation): void {
 function allocate(turn: Turn, thread: string, malloc: Malloc): void {
   const { now, config } = turn;
   if (now.names.has(malloc.object)) refuse('name-in-use', `there is an object ${malloc.object} already`);
-  const sizeBytes = bytesIn(malloc.size);
+  const sizeBytes = bytesIn(turn, malloc.size);
   const clockName =
     malloc.clock ?? (config.allocator === 'regions' && malloc.region === undefined ? BASE_CLOCK : undefined);
   if (clockName === GLOBAL_CLOCK) refuse('unknown-clock', 'global time has no region to allocate in');
@@ -146,11 +154,9 @@ function refresh(turn: Turn, holder: Id, thread: string, extension: number, cloc
   extend(turn, holder, clockNamed(turn, thread, clock), extension + 1 + (clock === GLOBAL_CLOCK ? GLOBAL_GRACE : 0));
 }
 
-function bytesIn(size: Size): number {
-  const bytes = Number(size);
-  return Number.isInteger(bytes) && bytes >= 0
-    ? bytes
-    : refuse('bad-size', `a size is a whole number of bytes, not ${size}`);
+function bytesIn({ largestSize }: Turn, size: Size): number {
+  if (isWhole(Number(size), 0, largestSize)) return Number(size);
+  return refuse('bad-size', `a size is a whole number from 0 to ${largestSize}, not ${size}`);
 }
 
 function objectNamed(

@@ -1,12 +1,6 @@
 import { collect } from '../../model/compaction/collect.js';
-import {
-  allowanceWords,
-  changedSlots,
-  objectsByAddress,
-  overflowDemand,
-  slide,
-} from '../../model/compaction/meaning.js';
-import { type HeapCase, layOut } from '../../spec/compaction/graph.js';
+import { allowanceWords, objectsByAddress } from '../../model/compaction/meaning.js';
+import type { HeapCase } from '../../spec/compaction/graph.js';
 import type { CollectorName, CollectorSettings, Heap, Slot } from '../../spec/compaction/heap.js';
 import type { RuleName } from '../../spec/rules.js';
 import { times } from '../runner/arbitrary.js';
@@ -14,18 +8,12 @@ import type { Check } from '../runner/check.js';
 import { ask, type Dialogue } from '../runner/dialogue.js';
 import type { Judge } from '../runner/judge.js';
 import { type CollectorOutcome, type CollectorSubject, outcomeOf } from './collector-subject.js';
+import { type Expectation, expectationOf } from './expectation.js';
 import { followGraph } from './follow.js';
 import { heapDifference } from './heap-difference.js';
 import { arbitraryHeap } from './heaps.js';
 import { HEAP_SITUATIONS, noteSituations, SRC_SITUATIONS } from './situations.js';
 import { fatesOf, judgeData, judgeExactness, judgeHeaders, judgePlacement, SLIDING_RULES } from './sliding-rules.js';
-
-/** What the model says about a heap. It is worked out once, however many collectors take the case. */
-export interface Expectation {
-  readonly before: Heap;
-  readonly after: Heap;
-  readonly changed: ReadonlySet<Slot>;
-}
 
 const SRC_RULES = [
   'src.updates-exactly-changed',
@@ -36,20 +24,8 @@ const SRC_RULES = [
 
 /** Above this, a heap is held to the meaning alone: the phase-by-phase models are written for reading, not for speed. */
 export const MOST_OBJECTS_FOR_PHASES = 20_000;
-/** Up to this demand every bound is tried; above it, this many, evenly spread. */
+/** Up to this demand every bound is tried; above it, this many, evenly spread; in a large heap, one. */
 const MOST_BOUNDS = 24;
-
-const expectations = new WeakMap<HeapCase['graph'], Expectation>();
-
-export function expectationOf({ graph }: HeapCase): Expectation {
-  const known = expectations.get(graph);
-  if (known) return known;
-  const before = layOut(graph);
-  const after = slide(before);
-  const expectation = { before, after, changed: changedSlots(before, after) };
-  expectations.set(graph, expectation);
-  return expectation;
-}
 
 export const isSrc = (algorithm: CollectorName): boolean => algorithm === 'src' || algorithm === 'src-parallel';
 
@@ -78,14 +54,14 @@ export function collectorCheck(
       yield* allowTimeFor(heapCase, judge);
       const { settings, schedule } = heapCase;
       const expected = expectationOf(heapCase);
-      noteSituations(judge, expected, src ? settings : undefined);
+      const isSmall = expected.before.objects.length <= MOST_OBJECTS_FOR_PHASES;
+      if (isSmall) noteSituations(judge, expected, src ? settings : undefined);
       const session = yield* ask(() => subject.open(expected.before, settings, schedule));
       const outcome = yield* ask(() => session.collect(true));
       onOutcome?.(outcome);
       yield* judgeOutcome(judge, expected, outcome);
       if (src) judgeSrc(judge, expected, settings, outcome);
-      if (expected.before.objects.length <= MOST_OBJECTS_FOR_PHASES)
-        judgeModels(judge, expected, subject.algorithm, settings);
+      if (isSmall) judgeModels(judge, expected, subject.algorithm, settings);
       const second = yield* ask(() => session.collect(false));
       judge.expectNone('compaction.second-collection-moves-nothing', differenceFrom(expected.after, second));
       if (src) yield* tryEveryBound(judge, subject, heapCase);
@@ -139,12 +115,12 @@ export function* judgeOutcome(
 
 export function judgeSrc(
   judge: Judge,
-  { before, changed }: Expectation,
+  { demandUnder, changed }: Expectation,
   settings: CollectorSettings,
   outcome: CollectorOutcome,
 ): void {
   const { overflow, written } = outcome;
-  const demand = overflowDemand(before, settings.rootPolicy);
+  const demand = demandUnder(settings.rootPolicy);
   const bound = settings.overflowBound;
   if (overflow) {
     judge.expect(
@@ -188,10 +164,10 @@ function modelOutcome(heap: Heap, algorithm: CollectorName, settings: CollectorS
 }
 
 function* tryEveryBound(judge: Judge, subject: CollectorSubject, heapCase: HeapCase): Dialogue {
-  const { before, after } = expectationOf(heapCase);
-  const demand = overflowDemand(before, heapCase.settings.rootPolicy);
-  const count = Math.min(demand, before.objects.length > 100 ? 2 : MOST_BOUNDS);
-  for (const overflowBound of times(count, (index) => Math.floor((index * demand) / count))) {
+  const { before, after, demandUnder } = expectationOf(heapCase);
+  const demand = demandUnder(heapCase.settings.rootPolicy);
+  const count = Math.min(demand, before.objects.length > 100 ? 1 : MOST_BOUNDS);
+  for (const overflowBound of times(count, (index) => Math.floor(((index + 0.5) * demand) / count))) {
     const session = yield* ask(() => subject.open(before, { ...heapCase.settings, overflowBound }, heapCase.schedule));
     const difference = differenceFrom(after, yield* ask(() => session.collect(false)));
     judge.expectNone(

@@ -7,7 +7,7 @@ import type { Collection } from '../../model/compaction/workspace.js';
 import type { CollectorName, CollectorSettings, Heap, OverflowReport, Slot } from '../../spec/compaction/heap.js';
 import { OracleError } from '../../spec/errors.js';
 import type { Awaitable } from '../runner/dialogue.js';
-import { record, type SlotAccess } from './recorder.js';
+import { record } from './recorder.js';
 
 export interface CollectorOutcome {
   /** Object names do not matter. A string says why the heap cannot be walked. */
@@ -15,8 +15,8 @@ export interface CollectorOutcome {
   readonly overflow?: OverflowReport;
   /** Every write to a slot, in order. */
   readonly written?: readonly Slot[];
-  /** The slots that were read after marking. */
-  readonly read?: readonly Slot[];
+  /** How many different slots were read after marking. */
+  readonly slotsRead?: number;
 }
 
 export interface CollectorSession {
@@ -35,8 +35,6 @@ export interface CollectorSubject {
 
 export type MakeCollector = (heap: FlatHeap, settings: CollectorSettings) => Collector;
 
-const slotsOf = (accesses: readonly SlotAccess[]): Slot[] => accesses.map(({ slot }) => slot);
-
 export function flatCollector(name: string, algorithm: CollectorName, make: MakeCollector): CollectorSubject {
   return {
     kind: 'collector',
@@ -51,8 +49,7 @@ export function flatCollector(name: string, algorithm: CollectorName, make: Make
           return {
             heap: walk(flat, heap),
             overflow: collector instanceof Src ? collector.overflowReport() : undefined,
-            written: recording ? slotsOf(recording.writes) : undefined,
-            read: recording ? slotsOf(recording.reads.filter(({ phase }) => phase !== 'mark')) : undefined,
+            ...(recording ?? {}),
           };
         },
       };

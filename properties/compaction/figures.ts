@@ -1,9 +1,9 @@
-import { countReferents, reachable } from '../../model/compaction/meaning.js';
+import { countReferents } from '../../model/compaction/meaning.js';
 import { type Graph, objectsOf } from '../../spec/compaction/graph.js';
-import type { Heap, OverflowReport } from '../../spec/compaction/heap.js';
+import type { OverflowReport } from '../../spec/compaction/heap.js';
 import { diceFor } from '../runner/arbitrary.js';
-import type { Expectation } from './collector-check.js';
 import type { CollectorOutcome } from './collector-subject.js';
+import type { Expectation } from './expectation.js';
 
 /** The figures of the paper's Table V. */
 export interface GraphFigures {
@@ -24,8 +24,7 @@ export interface CollectorFigures {
   readonly overflow?: OverflowReport;
 }
 
-export function graphFigures({ before }: Pick<Expectation, 'before'>): GraphFigures {
-  const live = reachable(before);
+export function graphFigures({ before, live }: Expectation): GraphFigures {
   const counts = [
     ...countReferents([
       ...before.roots.map((root) => root.target),
@@ -44,9 +43,11 @@ export function graphFigures({ before }: Pick<Expectation, 'before'>): GraphFigu
 }
 
 /** From the heap that this collector left and the accesses that it was seen to make, not from the model. */
-export function figuresOf(before: Heap, { heap, read, written, overflow }: CollectorOutcome): CollectorFigures {
+export function figuresOf(
+  { before, live }: Expectation,
+  { heap, slotsRead = 0, written, overflow }: CollectorOutcome,
+): CollectorFigures {
   const after = typeof heap === 'string' ? { objects: [], roots: [] } : heap;
-  const live = reachable(before);
   let objectsMoved = 0;
   let slotsChanged = after.roots.filter((root, index) => root.target !== before.roots[index].target).length;
   after.objects.slice(0, live.length).forEach(({ address, classAddress, references }, index) => {
@@ -56,7 +57,7 @@ export function figuresOf(before: Heap, { heap, read, written, overflow }: Colle
       Number(classAddress !== was.classAddress) +
       references.filter((target, field) => target !== was.references[field]).length;
   });
-  return { objectsMoved, slotsRead: new Set(read).size, slotsWritten: new Set(written).size, slotsChanged, overflow };
+  return { objectsMoved, slotsRead, slotsWritten: new Set(written).size, slotsChanged, overflow };
 }
 
 /** Sets exactly that share of the objects' references to null, each as likely as any other. */

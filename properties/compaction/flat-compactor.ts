@@ -58,8 +58,8 @@ export function openFlat(plan: CompactorPlan, make: MakeCollector): CompactorSes
     allowance: () => Math.floor((capacityWords * plan.deadRatio) / 100),
     collect() {
       if (!(collector instanceof Src)) return collector.collect();
-      const { writes } = record(heap, readHeap(heap), (onPhase) => collector.collect(onPhase));
-      written = collector.overflowReport().fellBack ? null : writes.map(({ slot }) => writtenSlotOf(slot));
+      const recording = record(heap, readHeap(heap), (onPhase) => collector.collect(onPhase));
+      written = collector.overflowReport().fellBack ? null : recording.written.map(writtenSlotOf);
     },
     writtenSlots: collector instanceof Src ? () => written : undefined,
   };

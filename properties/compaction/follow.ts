@@ -36,6 +36,8 @@ export function* followGraph(
     index: number | 'class',
   ): void => {
     const target = was === null ? undefined : objects.get(was);
+    const known = target && addresses.get(target);
+    if (now === (target ? known : null) && now !== undefined) return;
     const pointer = (): string => (owner ? `${owner.name}[${index}]` : `root ${index}`);
     const complaint = misdirection(target, now, addresses, occupants);
     judge.require('compaction.graph-preserved', complaint === undefined, () => ({
@@ -49,6 +51,7 @@ export function* followGraph(
     level.push({ object: target, address: now, pointer });
   };
 
+  judge.count('compaction.graph-preserved');
   for (const [index, root] of before.roots.entries()) follow(root.target, roots[index], undefined, index);
   while (level.length > 0) {
     const sightings = level;
@@ -63,7 +66,8 @@ export function* followGraph(
       }));
       found.set(object, { ...object, ...contents, address });
       follow(object.classAddress, contents.classAddress, object, 'class');
-      for (const [index, was] of object.references.entries()) follow(was, contents.references[index], object, index);
+      for (let index = 0; index < object.references.length; index++)
+        follow(object.references[index], contents.references[index], object, index);
     }
     yield;
   }

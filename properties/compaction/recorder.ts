@@ -1,68 +1,75 @@
 import type { FlatHeap } from '../../impl/compaction/flat-heap.js';
+import { CLASS_WORD } from '../../impl/compaction/layout.js';
 import { fieldSlot, type Heap, rootSlot, type Slot } from '../../spec/compaction/heap.js';
 
-export interface SlotAccess {
-  readonly phase: string;
-  readonly slot: Slot;
-}
-
 export interface Recording {
-  readonly reads: SlotAccess[];
-  readonly writes: SlotAccess[];
+  /** Every write to a slot, in order. */
+  readonly written: Slot[];
+  /** How many different slots were read after marking, which reads them all. */
+  readonly slotsRead: number;
 }
 
 /**
  * Runs an unchanged collector on a view of its memory that notes each access to a slot. A block copy carries the
- * slots' names along, so a write is known for what it is before or after its object has moved.
+ * slots' identities along, so a write is known for what it is before or after its object has moved.
  */
 export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: string) => void) => void): Recording {
   const { memory } = flat;
-  const { names, nameAt } = nameSlots(flat, heap);
-  const recording: Recording = { reads: [], writes: [] };
-  let phase = '';
-  const note = (accesses: SlotAccess[], address: number): void => {
-    if (nameAt[address] > 0) accesses.push({ phase, slot: names[nameAt[address] - 1] });
-  };
+  const { slotAt, nameOf, count } = numberSlots(flat, heap);
+  const written: Slot[] = [];
+  const wasRead = new Uint8Array(count + 1);
+  let isMarking = true;
   const copyWithin = (target: number, start: number, end: number): void => {
     memory.copyWithin(target, start, end);
-    nameAt.copyWithin(target, start, end);
-    if (target < start) nameAt.fill(0, Math.max(start, target + end - start), end);
+    slotAt.copyWithin(target, start, end);
+    if (target < start) slotAt.fill(0, Math.max(start, target + end - start), end);
   };
   flat.memory = new Proxy(memory, {
     get(_, key) {
-      if (key === 'copyWithin') return copyWithin;
-      if (key === 'length') return memory.length;
       const address = Number(key);
-      if (Number.isNaN(address) && key !== 'NaN')
+      if (Number.isNaN(address) && key !== 'NaN' && key !== 'undefined') {
+        if (key === 'copyWithin') return copyWithin;
         throw new Error(`the recorder cannot see through memory.${String(key)}`);
-      note(recording.reads, address);
+      }
+      if (!isMarking) wasRead[slotAt[address]] = 1;
       return memory[address];
     },
     set(_, key, value: number) {
-      note(recording.writes, Number(key));
-      memory[Number(key)] = value;
+      const address = Number(key);
+      if (slotAt[address] > 0) written.push(nameOf(slotAt[address]));
+      memory[address] = value;
       return true;
     },
   });
   try {
-    collect((name) => {
-      phase = name;
+    collect((phase) => {
+      isMarking = phase === 'mark';
     });
   } finally {
     flat.memory = memory;
   }
-  return recording;
+  return { written, slotsRead: wasRead.subarray(1).reduce((sum, bit) => sum + bit, 0) };
 }
 
-/** `nameAt` holds, for each word, 0 or its slot's position in `names`, from 1. */
-function nameSlots(flat: FlatHeap, heap: Heap): { names: Slot[]; nameAt: Int32Array } {
-  const names: Slot[] = [];
-  const nameAt = new Int32Array(flat.memory.length);
-  for (const index of heap.roots.keys()) nameAt[flat.heapEnd + index] = names.push(rootSlot(index));
-  for (const { name, address, sizeWords, references } of heap.objects) {
-    nameAt[address + 1] = names.push(fieldSlot(name, 'class'));
-    for (const index of references.keys())
-      nameAt[address + sizeWords - references.length + index] = names.push(fieldSlot(name, index));
-  }
-  return { names, nameAt };
+/** `slotAt` holds, for each word, 0 or its slot's number. Names are made only for slots that are written. */
+function numberSlots(
+  flat: FlatHeap,
+  { roots, objects }: Heap,
+): { slotAt: Int32Array; nameOf: (slot: number) => Slot; count: number } {
+  const slotAt = new Int32Array(flat.memory.length);
+  const owners: number[] = [-1];
+  const classSlots: number[] = [];
+  for (const index of roots.keys()) slotAt[flat.heapEnd + index] = owners.push(-1) - 1;
+  objects.forEach(({ address, sizeWords, references }, owner) => {
+    slotAt[address + CLASS_WORD] = owners.length;
+    classSlots.push(owners.push(owner) - 1);
+    for (let word = address + sizeWords - references.length; word < address + sizeWords; word++)
+      slotAt[word] = owners.push(owner) - 1;
+  });
+  const nameOf = (slot: number): Slot => {
+    const owner = owners[slot];
+    if (owner < 0) return rootSlot(slot - 1);
+    return fieldSlot(objects[owner].name, slot === classSlots[owner] ? 'class' : slot - classSlots[owner] - 1);
+  };
+  return { slotAt, nameOf, count: owners.length - 1 };
 }

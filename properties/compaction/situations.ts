@@ -1,7 +1,7 @@
-import { countReferents, overflowDemand } from '../../model/compaction/meaning.js';
+import { countReferents } from '../../model/compaction/meaning.js';
 import { type CollectorSettings, contains, HEADER_WORDS, type HeapObject } from '../../spec/compaction/heap.js';
 import type { Judge } from '../runner/judge.js';
-import type { Expectation } from './collector-check.js';
+import type { Expectation } from './expectation.js';
 import { type Fate, fatesOf } from './sliding-rules.js';
 
 interface Scene extends Expectation {
@@ -60,7 +60,7 @@ export function noteSituations(judge: Judge, expected: Expectation, srcSettings?
   for (const [situation, holds] of Object.entries(SITUATIONS)) judge.reach(situation, holds(scene));
   if (!srcSettings) return;
   const [fallback, full, threaded] = SRC_SITUATIONS;
-  const demand = overflowDemand(expected.before, srcSettings.rootPolicy);
+  const demand = expected.demandUnder(srcSettings.rootPolicy);
   judge.reach(fallback, demand > srcSettings.overflowBound);
   judge.reach(full, demand > 0 && demand === srcSettings.overflowBound);
   judge.reach(threaded, srcSettings.rootPolicy === 'thread' && moved.length > 0);

@@ -14,12 +14,12 @@ export const SLIDING_RULES = [
   'compaction.second-collection-moves-nothing',
 ] as const satisfies RuleName[];
 
+/** `survivors` are in the order that they had in `before`. */
 export function fatesOf(before: readonly HeapObject[], survivors: readonly HeapObject[]): Fate[] {
-  const after = new Map(survivors.map((object) => [object.name, object]));
-  return before.flatMap((object): Fate[] => {
-    const survivor = after.get(object.name);
-    return survivor ? [[object, survivor]] : [];
-  });
+  const fates: Fate[] = [];
+  for (const object of before)
+    if (object.name === survivors[fates.length]?.name) fates.push([object, survivors[fates.length]]);
+  return fates;
 }
 
 /** The first index at which two lists of data words differ, or -1. A word that is not listed is 0. */

@@ -1,18 +1,21 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Case } from '../../spec/case.js';
+import { type Case, caseSize } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
 import { RULE_NAMES, type RuleName } from '../../spec/rules.js';
 import { caseAt } from './arbitrary.js';
 import { type Check, DEFAULT_TIMEOUT_MS, examine, UNIVERSAL_RULES } from './check.js';
 import { type Counts, Judge } from './judge.js';
 import { addTally, type Batch, emptyTally, endsSearch, runBatch, type Tally } from './search.js';
-import { shrink } from './shrink.js';
+import { type ShrinkOptions, shrink } from './shrink.js';
 
 export const DEFAULT_RUNS = 1000;
 export const MAX_SEED = 2 ** 32 - 1;
 const BATCH_CASES = 25;
 /** By then the subject's common faults are all on the list, and more cases would only find them again. */
-const ENOUGH_FAILURES = 250;
+const ENOUGH_FAILURES = 1000;
+/** A reduction can get stuck. Up to this many failures of a rule are reduced, until one comes out this small. */
+const MOST_REDUCTIONS = 4;
+const SMALL_ENOUGH = 5;
 
 export interface CampaignOptions {
   /** 1 by default. */
@@ -69,11 +72,7 @@ export async function runCampaign(
   const total = emptyTally();
   const counterexamples: Counterexample[] = [];
   const isNew = (rule: RuleName): boolean => counterexamples.every(({ violation }) => violation.rule !== rule);
-  const isOver = (): boolean =>
-    endsSearch(
-      { failures: counterexamples.map(({ violation }) => ({ index: 0, violation })) },
-      options.stopAtFirst ?? false,
-    );
+  const isOver = (): boolean => endsSearch(counterexamples, options.stopAtFirst ?? false);
   const vacuous: string[] = [];
   const totalShare = checks.reduce((sum, check) => sum + check.share, 0);
 
@@ -96,11 +95,15 @@ export async function runCampaign(
     const timeMs = options.timeMs === undefined ? undefined : (options.timeMs * check.share) / totalShare;
     const tally = await search(check, { ...options, timeMs }, executor);
     addTally(total, tally);
-    for (const { index, violation } of tally.failures) {
-      if (!isNew(violation.rule)) continue;
-      counterexamples.push(
-        await shrink(check, caseAt(check.arbitrary, seed, index), violation, { seed, skip, timeoutMs }),
-      );
+    for (const rule of new Set(tally.failures.map(({ violation }) => violation.rule))) {
+      if (isNew(rule))
+        counterexamples.push(
+          await smallestOf(
+            check,
+            tally.failures.filter(({ violation }) => violation.rule === rule),
+            { seed, skip, timeoutMs },
+          ),
+        );
     }
     if (tally.cases >= DEFAULT_RUNS * check.share && tally.failures.length === 0) {
       vacuous.push(...check.situations.filter((situation) => !tally.situations[situation]));
@@ -120,6 +123,23 @@ export async function runCampaign(
     vacuous,
     counterexamples,
   };
+}
+
+async function smallestOf(
+  check: Check,
+  failures: Tally['failures'],
+  options: ShrinkOptions & { seed: number },
+): Promise<Counterexample> {
+  const results: Counterexample[] = [];
+  for (const { index, violation } of failures
+    .toSorted((left, right) => left.size - right.size)
+    .slice(0, MOST_REDUCTIONS)) {
+    const result = await shrink(check, caseAt(check.arbitrary, options.seed, index), violation, options);
+    results.push(result);
+    // A case that stays very large needs its size, and reducing another would take as long again.
+    if (caseSize(result.case) <= SMALL_ENOUGH || caseSize(result.case) > 100) break;
+  }
+  return results.sort((left, right) => caseSize(left.case) - caseSize(right.case))[0];
 }
 
 export function randomSeed(): number {
@@ -152,7 +172,7 @@ async function search(check: Check, options: CampaignOptions, executor: Executor
   const running: Promise<Tally>[] = [];
   const tally = emptyTally();
   let next = (shard?.index ?? 1) - 1;
-  while (!endsSearch(tally, stopAtFirst) && tally.failures.length < ENOUGH_FAILURES) {
+  while (!endsSearch(tally.failures, stopAtFirst) && tally.failures.length < ENOUGH_FAILURES) {
     while (running.length < 2 * executor.jobs - 1 && next < planned && performance.now() < deadline) {
       const indices: number[] = [];
       for (; indices.length < batchCases && next < planned; next += stride) indices.push(next);

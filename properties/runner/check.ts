@@ -1,8 +1,9 @@
+import { setTimeout } from 'node:timers/promises';
 import type fc from 'fast-check';
 import type { Case } from '../../spec/case.js';
 import type { Violation } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
-import { type Dialogue, drive } from './dialogue.js';
+import { type Awaitable, ask, type Dialogue, drive, interruptibly } from './dialogue.js';
 import { Abandoned, Judge, Violated } from './judge.js';
 
 /** One way of testing one subject: where its cases come from, and how one is run and judged. */
@@ -29,31 +30,59 @@ export interface Check<C extends Case = Case> {
 }
 
 export const DEFAULT_TIMEOUT_MS = 2000;
+export const PATIENCE = 3;
 export const UNIVERSAL_RULES = ['subject.never-crashes', 'subject.never-hangs'] as const satisfies RuleName[];
 
-/** Runs one case once, and returns its first violation. */
+type Examiner<C> = Pick<Check, 'ready'> & { examine(subjectCase: C, judge: Judge): Dialogue };
+
+/** One case from start to clean-up, with its first violation. A hang does not come back here: see `afterHang`. */
+export function* trial<C>(check: Examiner<C>, subjectCase: C, judge: Judge): Dialogue<Violation | undefined> {
+  Object.assign(judge, { step: undefined, extraMs: 0, cleanUp: undefined });
+  let ending: unknown;
+  try {
+    yield* check.examine(subjectCase, judge);
+  } catch (error) {
+    ending = error;
+  }
+  const { cleanUp } = judge;
+  judge.cleanUp = undefined;
+  const stderr = cleanUp && (yield* ask(() => cleanUp(ending !== undefined)));
+  if (ending !== undefined && !(ending instanceof Violated || ending instanceof Abandoned)) throw ending;
+  judge.reach(ABANDONED, ending instanceof Abandoned);
+  return verdict(judge, ending, stderr);
+}
+
+export const ABANDONED = 'a case is given up, since the subject had no room for it or a skipped rule is broken';
+
+function verdict(judge: Judge, ending: unknown, stderr: string | undefined): Violation | undefined {
+  for (const rule of UNIVERSAL_RULES) judge.count(rule);
+  if (!(ending instanceof Violated) || judge.skips(ending.violation.rule)) return undefined;
+  return { ...ending.violation, step: judge.step, ...(stderr && { stderr }) };
+}
+
+/** Cleans up after `drive` has cut a trial short. */
+export async function afterHang(judge: Judge, error: unknown): Promise<Violation | undefined> {
+  if (!(error instanceof Violated)) throw error;
+  let stderr: Awaitable<string | undefined>;
+  try {
+    stderr = interruptibly(DEFAULT_TIMEOUT_MS, () => judge.cleanUp?.(true));
+  } catch {
+    // It hangs in `close` as well.
+  }
+  return verdict(judge, error, await Promise.race([stderr, setTimeout(DEFAULT_TIMEOUT_MS, undefined, { ref: false })]));
+}
+
+/** Runs one case once. */
 export async function attempt<C>(
-  check: Pick<Check, 'ready'> & { examine(subjectCase: C, judge: Judge): Dialogue },
+  check: Examiner<C>,
   subjectCase: C,
   judge: Judge,
   timeoutMs: number,
 ): Promise<Violation | undefined> {
-  let violation: Violation | undefined;
-  let failed = true;
-  Object.assign(judge, { step: undefined, extraMs: 0, cleanUp: undefined });
   await check.ready?.();
-  try {
-    await drive(check.examine(subjectCase, judge), judge, timeoutMs, !check.ready);
-    failed = false;
-  } catch (error) {
-    if (error instanceof Violated) violation = { step: judge.step, ...error.violation };
-    else if (!(error instanceof Abandoned)) throw error;
-  } finally {
-    const stderr = await judge.cleanUp?.(failed);
-    if (violation && stderr) violation = { ...violation, stderr };
-  }
-  for (const rule of UNIVERSAL_RULES) judge.count(rule);
-  return violation && !judge.skips(violation.rule) ? violation : undefined;
+  return drive(trial(check, subjectCase, judge), judge, timeoutMs, !check.ready).catch((error) =>
+    afterHang(judge, error),
+  );
 }
 
 /** Like `attempt`, but a hang must happen again with three times the limit: a busy machine is not a fault. */
@@ -64,5 +93,7 @@ export async function examine(
   timeoutMs = DEFAULT_TIMEOUT_MS,
 ): Promise<Violation | undefined> {
   const violation = await attempt(check, subjectCase, judge, timeoutMs);
-  return violation?.rule === 'subject.never-hangs' ? attempt(check, subjectCase, judge, 3 * timeoutMs) : violation;
+  return violation?.rule === 'subject.never-hangs'
+    ? attempt(check, subjectCase, judge, PATIENCE * timeoutMs)
+    : violation;
 }

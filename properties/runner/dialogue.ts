@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { createContext, Script } from 'node:vm';
 import { type Judge, Violated } from './judge.js';
 
@@ -82,30 +83,39 @@ function hang(limitMs: number): Violated {
   return new Violated({ rule: 'subject.never-hangs', explanation, note: 'it hung here' });
 }
 
+type Resume<T> = () => IteratorResult<Promise<unknown> | undefined, T>;
+
 /** Runs a dialogue to its end. Each wait, and each stretch of code that is `inProcess`, has a time limit. */
-export async function drive(dialogue: Dialogue, judge: Judge, timeoutMs: number, inProcess: boolean): Promise<void> {
-  let resume = (): IteratorResult<Promise<unknown> | undefined> => dialogue.next();
-  const slice = (): IteratorResult<Promise<unknown> | undefined> => {
+export async function drive<T>(dialogue: Dialogue<T>, judge: Judge, timeoutMs: number, inProcess: boolean): Promise<T> {
+  let resume: Resume<T> = () => dialogue.next();
+  const slice: Resume<T> = () => {
     const { extraMs } = judge;
     const end = performance.now() + SLICE_MS;
     let result = resume();
-    while (!result.done && !result.value && judge.extraMs === extraMs && performance.now() < end)
+    while (!result.done && !result.value && judge.extraMs <= extraMs && performance.now() < end)
       result = dialogue.next();
     return result;
   };
   for (;;) {
-    const { done, value } = inProcess ? interruptibly(timeoutMs + judge.extraMs, slice) : slice();
-    if (done) return;
-    resume = value ? await outcomeOf(value, dialogue, timeoutMs + judge.extraMs) : () => dialogue.next();
+    const result = inProcess ? interruptibly(timeoutMs + judge.extraMs, slice) : slice();
+    if (result.done) return result.value;
+    // Between slices, signals and timers get their turn.
+    resume = await outcomeOf(
+      result.value ?? setImmediate(),
+      dialogue,
+      result.value ? timeoutMs + judge.extraMs : undefined,
+    );
   }
 }
 
-type Resume = () => IteratorResult<Promise<unknown> | undefined>;
-
-function outcomeOf(answer: Promise<unknown>, dialogue: Dialogue, limitMs: number): Promise<Resume> {
+function outcomeOf<T>(
+  answer: Promise<unknown>,
+  dialogue: Dialogue<T>,
+  limitMs: number | undefined,
+): Promise<Resume<T>> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(hang(limitMs)), limitMs);
-    const settle = (resume: Resume): void => {
+    const timer = limitMs === undefined ? undefined : setTimeout(() => reject(hang(limitMs)), limitMs);
+    const settle = (resume: Resume<T>): void => {
       clearTimeout(timer);
       resolve(resume);
     };

@@ -23,7 +23,7 @@ export class Judge {
   /** Added to the time limit by a check whose case is large. */
   extraMs = 0;
   /** Runs when the case ends, however it ends, and may return what the subject wrote to stderr. */
-  cleanUp: ((failed: boolean) => Promise<string | undefined>) | undefined;
+  cleanUp: ((failed: boolean) => Promise<string | undefined> | string | undefined) | undefined;
 
   constructor(private readonly skipped: readonly RuleName[] = []) {}
 

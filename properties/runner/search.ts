@@ -1,7 +1,9 @@
+import { caseSize } from '../../spec/case.js';
 import type { Violation } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
 import { caseAt } from './arbitrary.js';
-import { type Check, examine } from './check.js';
+import { afterHang, attempt, type Check, examine, PATIENCE, trial } from './check.js';
+import { type Dialogue, drive } from './dialogue.js';
 import { type Counts, Judge } from './judge.js';
 
 /** A run of consecutive cases of one check: the unit that jobs share out. Plain data, so it can go to another process. */
@@ -18,7 +20,7 @@ export interface Tally {
   steps: number;
   readonly evaluated: Counts<RuleName>;
   readonly situations: Counts;
-  readonly failures: { readonly index: number; readonly violation: Violation }[];
+  readonly failures: { readonly index: number; readonly size: number; readonly violation: Violation }[];
 }
 
 export function emptyTally(): Tally {
@@ -38,19 +40,36 @@ export function addTally(sum: Tally, more: Tally): void {
 }
 
 /** Each hang costs seconds, so one ends the search. */
-export function endsSearch({ failures }: Pick<Tally, 'failures'>, stopAtFirst: boolean): boolean {
+export function endsSearch(failures: readonly { readonly violation: Violation }[], stopAtFirst: boolean): boolean {
   return failures.some(({ violation }) => stopAtFirst || violation.rule === 'subject.never-hangs');
 }
 
 export async function runBatch(check: Check, batch: Batch): Promise<Tally> {
   const judge = new Judge(batch.skip);
+  const cases = batch.indices.map((index) => caseAt(check.arbitrary, batch.seed, index));
   const failures: Tally['failures'] = [];
-  let cases = 0;
-  for (const index of batch.indices) {
-    const violation = await examine(check, caseAt(check.arbitrary, batch.seed, index), judge, batch.timeoutMs);
-    cases += 1;
-    if (violation) failures.push({ index, violation });
-    if (endsSearch({ failures }, batch.stopAtFirst)) break;
+  let done = 0;
+  const note = (violation: Violation | undefined): void => {
+    if (violation)
+      failures.push({ index: batch.indices[done], size: violation.step ?? caseSize(cases[done]), violation });
+    done += 1;
+  };
+  const goOn = (): boolean => done < cases.length && !endsSearch(failures, batch.stopAtFirst);
+  // Setting up a time limit in this process costs as much as a small case, so many share one.
+  function* trials(): Dialogue {
+    while (goOn()) {
+      note(yield* trial(check, cases[done], judge));
+      yield;
+    }
   }
-  return { cases, steps: judge.steps, evaluated: judge.evaluated, situations: judge.situations, failures };
+  while (goOn()) {
+    if (check.ready) note(await examine(check, cases[done], judge, batch.timeoutMs));
+    else {
+      await drive(trials(), judge, batch.timeoutMs, true).catch(async (error) => {
+        await afterHang(judge, error);
+        note(await attempt(check, cases[done], judge, PATIENCE * batch.timeoutMs));
+      });
+    }
+  }
+  return { cases: done, steps: judge.steps, evaluated: judge.evaluated, situations: judge.situations, failures };
 }

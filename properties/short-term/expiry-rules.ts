@@ -54,7 +54,7 @@ export class ExpiryRules {
   /** Takes note of a step, before `ranOut` is told its objects. */
   follow(operation: Operation, events: readonly LifetimeEvent[], before: Lifetimes): void {
     const { thread = MAIN_THREAD, type } = operation;
-    this.justAdvanced = events.find((event) => event.type === 'advanced')?.clock;
+    this.justAdvanced = events[0]?.type === 'advanced' ? events[0].clock : undefined;
     if (type === 'end') this.endThread(thread, before);
     for (const event of events) {
       if (event.type === 'dropped' && !this.terms.exact) this.linger(event.due);

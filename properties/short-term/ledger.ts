@@ -103,7 +103,7 @@ export class Ledger {
     const others: Block[] = [];
     for (let count = 0; count < Math.min(live.length, BLOCKS_VERIFIED_PER_STEP); count++)
       others.push(live[this.turn++ % live.length]);
-    if (written) written.seed = (this.seeds += 37) % 251;
+    if (written) written.seed = (++this.seeds * 37) % 251;
     const fills = written ? filledRanges(written.sizeBytes) : [];
     const reads = readsOf(others.filter((block) => block !== written));
     const answers = yield* askAll([...fills, ...reads], (item, index) =>

@@ -6,7 +6,7 @@ import { mayAskFor, type Terms } from './terms.js';
 const OVERHEADS = [0, 0, 4, 8, 8, 16, 24, 32];
 
 /** Draws the sizes of one case. A case keeps to a few favourites, so that blocks meet in one class, page or free list. */
-export function sizeDrawer(dice: Dice, terms: Terms): () => Size {
+export function sizeDrawer(dice: Dice, terms: Terms): (near?: number) => Size {
   const { minSize, maxSize, pageBytes, capacityBytes, sizeEdges = [] } = terms;
   const near = (edge: number): number => edge + dice.pick([0, 0, 1, 1, -1, dice.int(-8, 8)]);
   const below = (edge: number): number => near(edge - dice.pick([...OVERHEADS, dice.skewed(0, 128)]));
@@ -33,10 +33,21 @@ export function sizeDrawer(dice: Dice, terms: Terms): () => Size {
   const favourites = times(dice.skewed(1, 4), fresh);
   const loyalty = dice.pick([0, 0.5, 0.9, 1]);
   const oversizeShare = dice.pick([0, 0, 0, 0.03, 0.2]);
-  return () => {
+  const recent: number[] = [];
+  const nudged = (size: number): number =>
+    Math.max(minSize, Math.min(maxSize, size + dice.pick([-1, 1]) * dice.pick([8, 16, dice.skewed(1, 64)])));
+  return (current) => {
     const oversize = dice.chance(oversizeShare) ? drawOversize(dice, terms) : undefined;
     if (oversize !== undefined && mayAskFor(oversize, terms)) return oversize;
-    const size = dice.chance(loyalty) ? dice.pick(favourites) : fresh();
+    // A realloc by a little is where an allocator decides between staying and moving.
+    const usual =
+      current !== undefined && dice.chance(0.5)
+        ? nudged(current)
+        : dice.chance(loyalty)
+          ? dice.pick(favourites)
+          : fresh();
+    const size = recent.length > 0 && dice.chance(0.2) ? dice.pick(recent.slice(-4)) : usual;
+    recent.push(size);
     sinceFit += size;
     return size;
   };

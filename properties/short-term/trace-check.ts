@@ -97,7 +97,7 @@ function* runTrace(
   run.idlePages = idle.pagesInUse ?? 0;
   run.onTransition = onTransition && ((transition) => onTransition(transition, judge.step ?? 0));
   // Some steps of a long trace free or audit all there is.
-  judge.extraMs = trace.operations.length / 20;
+  judge.extraMs = Math.floor(trace.operations.length / 2000) * 100;
   for (const [index, operation] of trace.operations.entries()) {
     judge.step = index + 1;
     yield;

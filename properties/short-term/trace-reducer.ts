@@ -11,7 +11,7 @@ import { isAccepted, plainName, type Reducer, smaller, withoutRange } from '../r
 
 /** Above these lengths, the edits that grow with the length, or with its square, are left out. */
 const MOST_STEPS_TO_EDIT = 100;
-const MOST_STEPS_TO_PAIR = 24;
+const MOST_STEPS_TO_PAIR = 32;
 
 const objectsIn = ({ operations }: TraceCase): string[] => [
   ...new Set(operations.flatMap((operation) => ('object' in operation ? [operation.object] : []))),
@@ -54,6 +54,18 @@ function* edits(trace: TraceCase): Generator<() => TraceCase> {
       yield mapped((operation) =>
         'size' in operation && operation.size === size ? { ...operation, size: less } : operation,
       );
+  }
+  // Where only the differences between sizes matter, all from some size up shrink by one multiple of 8.
+  for (const least of new Set(
+    operations.slice(0, MOST_STEPS_TO_PAIR).flatMap((operation) => ('size' in operation ? [operation.size] : [])),
+  )) {
+    for (let cut = typeof least === 'number' && least < 2 ** 31 ? Math.floor((least - 1) / 8) : 0; cut > 0; cut >>= 1) {
+      yield mapped((operation) =>
+        'size' in operation && typeof operation.size === 'number' && operation.size >= least
+          ? { ...operation, size: operation.size - 8 * cut }
+          : operation,
+      );
+    }
   }
   for (const extension of new Set(
     operations.flatMap((operation) => ('extension' in operation ? [operation.extension] : [])),
@@ -136,6 +148,7 @@ function* operationEdits(operation: Operation): Generator<Operation> {
     yield { type: 'malloc', object: operation.object, size: operation.size };
   if (operation.type === 'malloc' && operation.region)
     yield { type: 'malloc', object: operation.object, size: operation.size, clock: BASE_CLOCK };
+  if (operation.type === 'realloc') yield { type: 'free', object: operation.object };
   if (operation.type === 'finalizer' && operation.veto) yield { ...operation, veto: false };
 }
 

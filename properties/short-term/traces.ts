@@ -2,6 +2,7 @@ import type fc from 'fast-check';
 import { match, P } from 'ts-pattern';
 import { type LifetimeEvent, type Lifetimes, revived } from '../../model/short-term/lifetimes.js';
 import { initialLifetimes, stepLifetimes } from '../../model/short-term/meaning.js';
+import type { MemoryConfig } from '../../spec/short-term/config.js';
 import {
   BASE_CLOCK,
   GLOBAL_CLOCK,
@@ -40,11 +41,14 @@ const MIX: Readonly<Record<Type, readonly [number, MemoryMethod?]>> = {
   end: [1, 'endThread'],
 };
 
-export function arbitraryTraceFor(target: MemoryTarget): fc.Arbitrary<TraceCase> {
-  return new CaseArbitrary<TraceCase>((dice) => {
-    const config = target.drawConfig(dice);
-    return { kind: 'trace', config, operations: new TraceWriter(dice, termsOf(target, config)).write() };
-  }, traceReducer);
+export function arbitraryTraceFor(target: MemoryTarget, fixed?: MemoryConfig): fc.Arbitrary<TraceCase> {
+  return new CaseArbitrary<TraceCase>(
+    (dice) => {
+      const config = fixed ?? target.drawConfig(dice);
+      return { kind: 'trace', config, operations: new TraceWriter(dice, termsOf(target, config)).write() };
+    },
+    fixed ? { ...traceReducer, isValid: ({ config }) => config === fixed } : traceReducer,
+  );
 }
 
 /** Writes one program, with operands from what is alive by the meaning. */
@@ -54,7 +58,7 @@ class TraceWriter {
   /** In order of allocation. */
   private live: string[] = [];
   private names = 0;
-  private readonly drawSize: () => Size;
+  private readonly drawSize: (current?: number) => Size;
   private readonly misuseShare: number;
   private readonly globalShare: number;
   private readonly refreshAtBirth: number;
@@ -146,8 +150,8 @@ class TraceWriter {
     const object =
       stale('o') ?? (order === 'any' ? dice.pick(live) : live.at(order === 'oldest' ? fromEnd : -1 - fromEnd));
     const region = stale('r') ?? dice.pick([...state.regions].map(([name]) => name));
-    const size = (): Size =>
-      misuse && dice.chance(0.3) ? dice.pick([-1, 0.5, 2 ** 31 - 7, 2 ** 32 + 8, 1e30]) : this.drawSize();
+    const size = (current?: number): Size =>
+      misuse && dice.chance(0.3) ? dice.pick([-1, 0.5, 2 ** 31 - 7, 2 ** 32 + 8, 1e30]) : this.drawSize(current);
     return match(type)
       .returnType<Operation | undefined>()
       .with('malloc', (type) => {
@@ -160,9 +164,7 @@ class TraceWriter {
       .with(P.union('free', 'read', 'write'), (type) => (object ? { type, object } : undefined))
       .with('refresh', (type) => (object ? { type, object, ...this.lease(thread, misuse) } : undefined))
       .with('tick', (type) => ({ type, ...this.clock(thread, misuse) }))
-      .with('realloc', (type) =>
-        object ? { type, object, size: dice.chance(0.4) ? this.nearSizeOf(object) : size() } : undefined,
-      )
+      .with('realloc', (type) => (object ? { type, object, size: size(this.sizeOf(object)) } : undefined))
       .with('finalizer', (type) => (object ? { type, object, veto: dice.chance(0.5) } : undefined))
       .with('clock', (type) => ({ type, clock: `c${++this.names}` }))
       .with('unregister-clock', (type) => ({ type, clock: this.clock(thread, misuse).clock ?? BASE_CLOCK }))
@@ -181,12 +183,9 @@ class TraceWriter {
       .exhaustive();
   }
 
-  /** A realloc by a little is where an allocator decides between staying and moving. */
-  private nearSizeOf(name: string): number {
-    const { dice, terms, state } = this;
-    const object = state.holders.get(state.names.get(name) ?? 0);
-    const size = (object?.kind === 'object' ? object.sizeBytes : 0) + dice.pick([-1, 1]) * dice.skewed(1, 64);
-    return Math.max(terms.minSize, Math.min(terms.maxSize, size));
+  private sizeOf(name: string): number | undefined {
+    const object = this.state.holders.get(this.state.names.get(name) ?? 0);
+    return object?.kind === 'object' ? object.sizeBytes : undefined;
   }
 
   private lease(thread: string, misuse: boolean): { extension: number; clock?: string } {

@@ -9,6 +9,10 @@ const STDERR_LINES_SHOWN = 30;
 /** After a process ends, how long its last output may take to arrive. */
 const GRACE_MS = 200;
 
+/** A subject that exits with this status is started again by the shell, which is many times faster at it than Node. */
+const RESTART_STATUS = 75;
+export const CAN_RESTART = process.platform !== 'win32';
+
 /** Takes the lines of one reply. Returns true at the last, and throws at one that makes no sense. */
 export type Listener = (words: string[]) => boolean;
 
@@ -46,7 +50,8 @@ export class Child {
       ...process.env,
       ...Object.fromEntries(['ASAN_OPTIONS', 'MSAN_OPTIONS', 'TSAN_OPTIONS'].map(options)),
     };
-    this.process = spawn(command, { shell: true, detached: process.platform !== 'win32', env });
+    const script = `while :; do (${command}\n); status=$?; [ $status = ${RESTART_STATUS} ] || exit $status; done`;
+    this.process = spawn(CAN_RESTART ? script : command, { shell: true, detached: CAN_RESTART, env });
     if (running.size === 0) process.once('exit', killAll);
     running.add(this);
     this.process.stdin.on('error', () => undefined);
@@ -104,7 +109,7 @@ export class Child {
     if (!running.delete(this)) return;
     if (running.size === 0) process.off('exit', killAll);
     try {
-      if (process.platform === 'win32') this.process.kill('SIGKILL');
+      if (!CAN_RESTART) this.process.kill('SIGKILL');
       else if (this.process.pid) process.kill(-this.process.pid, 'SIGKILL');
     } catch {
       // The whole group has ended already.

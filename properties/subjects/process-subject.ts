@@ -2,7 +2,7 @@ import { quote } from '../../spec/errors.js';
 import type { CompactorPlan, WrittenSlot } from '../compaction/compactor-subject.js';
 import { SubjectError } from '../runner/dialogue.js';
 import type { MemoryHooks } from '../short-term/memory-subject.js';
-import { Child } from './child.js';
+import { CAN_RESTART, Child } from './child.js';
 import { type Subject, validateSubject } from './declaration.js';
 import { type Greeting, shakeHands } from './handshake.js';
 import { type Call, compactorRequests, memoryRequests, requestFor } from './protocol.js';
@@ -31,6 +31,24 @@ export async function connect(command: string): Promise<ProcessSubject> {
   }
 }
 
+const RESTART_MS = 2000;
+
+function restarted(child: Child): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, RESTART_MS, false);
+    const settle = (isDone: boolean): true => {
+      clearTimeout(timer);
+      resolve(isDone);
+      return true;
+    };
+    child.send(
+      'restart',
+      ([word]) => settle(word === 'ok'),
+      () => settle(false),
+    );
+  });
+}
+
 /** Keeps one process for as long as it can `reset` and nothing has gone wrong; otherwise each case gets a new one. */
 class Link {
   private child: Child | undefined;
@@ -48,7 +66,13 @@ class Link {
   }
 
   async ready(): Promise<void> {
-    if (!this.child?.isUsable || !(this.isFresh || this.greeting?.offers.has('reset'))) await this.start();
+    const { child } = this;
+    const offers = (request: string): boolean => this.greeting?.offers.has(request) ?? false;
+    if (child?.isUsable && (this.isFresh || offers('reset'))) return;
+    if (child?.isUsable && offers('restart') && CAN_RESTART && (await restarted(child))) {
+      await shakeHands(child, this.command);
+      this.isFresh = true;
+    } else await this.start();
   }
 
   async stop(): Promise<string | undefined> {
@@ -83,7 +107,7 @@ class Link {
   private async open(call: Call, requests: object): Promise<Session> {
     const offers = this.greeting?.offers ?? new Set();
     const methods = Object.entries(requests).filter(([method]) => offers.has(requestFor(method)));
-    const known = ['reset', 'plan', ...Object.keys(requests).map(requestFor)];
+    const known = ['reset', 'restart', 'plan', ...Object.keys(requests).map(requestFor)];
     const unknown = [...offers].find((request) => !known.includes(request));
     if (unknown) throw new SubjectError(`the subject offers ${quote(unknown)}, which is none of ${known.join(', ')}`);
     const mustReset = !this.isFresh;

@@ -1,6 +1,6 @@
 import type { Awaitable } from '../runner/dialogue.js';
 import { ask, type Dialogue, SubjectError } from '../runner/dialogue.js';
-import type { Judge } from '../runner/judge.js';
+import { type Judge, Violated } from '../runner/judge.js';
 
 /** What every session may offer. A session lasts for one case. */
 export interface Session {
@@ -13,14 +13,17 @@ export function* openSession<S extends Session>(judge: Judge, open: () => Awaita
   const session = yield* ask(open);
   if (typeof session !== 'object' || session === null)
     throw new SubjectError(`open() must return an object, and returned ${String(session)}`);
-  judge.cleanUp = async (failed) => {
+  judge.cleanUp = (failed) => {
+    const textIn = (answer: unknown): string | undefined => (typeof answer === 'string' ? answer : undefined);
+    // A subject that has just broken a rule may well be unable to close.
+    const excuse = (error: unknown): undefined => {
+      if (!failed) throw new SubjectError(`close() threw: ${error instanceof Error ? error.message : String(error)}`);
+    };
     try {
-      const text = await session.close?.(failed);
-      return typeof text === 'string' ? text : undefined;
+      const answer = session.close?.(failed);
+      return answer instanceof Promise ? answer.then(textIn, excuse) : textIn(answer);
     } catch (error) {
-      // A subject that has just broken a rule may well be unable to close.
-      if (failed) return undefined;
-      throw new SubjectError(`close() threw: ${error instanceof Error ? error.message : String(error)}`);
+      return excuse(error);
     }
   };
   return session;
@@ -35,9 +38,15 @@ export function methodsOf<S extends object>(session: S): Set<keyof S> {
   return new Set((names as (keyof S)[]).filter((name) => typeof session[name] === 'function'));
 }
 
-/** A wrong type is a mistake in the adapter, not a fault of the memory manager. */
+/** A wrong type is a mistake in the adapter, not a fault of the memory manager. NaN is how JavaScript reads out of bounds. */
 export function requireNumber(value: unknown, method: string): number {
-  if (typeof value === 'number' && !Number.isNaN(value)) return value;
+  if (Number.isNaN(value))
+    throw new Violated({
+      rule: 'subject.never-crashes',
+      explanation: `${method}() gave NaN.`,
+      note: 'it gave NaN here',
+    });
+  if (typeof value === 'number') return value;
   throw new SubjectError(
     `${method}() must give a number, and gave ${typeof value === 'bigint' ? 'a bigint' : String(value)}`,
   );

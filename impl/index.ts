@@ -1,0 +1,13 @@
+export { loadHeap, readHeap } from './compaction/codec.js';
+export type { Collector } from './compaction/collector.js';
+export { Compressor } from './compaction/compressor.js';
+export type { FlatHeap } from './compaction/flat-heap.js';
+export { Jonkers } from './compaction/jonkers.js';
+export { Lisp2 } from './compaction/lisp2.js';
+export { Mutator, type MutatorOptions } from './compaction/mutator.js';
+export { Src } from './compaction/src.js';
+export type { CompactFit } from './short-term/compact-fit.js';
+export type { ClockId, Handle, Listener, RegionId, ThreadId } from './short-term/handles.js';
+export { createCompactFit } from './short-term/non-moving.js';
+export { type Finalizer, ShortTermMemory } from './short-term/short-term-memory.js';
+export { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD } from './short-term/threads.js';

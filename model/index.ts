@@ -1,0 +1,6 @@
+export { collect } from './compaction/collect.js';
+export { changedSlots, overflowDemand, reachable, slide } from './compaction/meaning.js';
+export { initialMutator, type MutatorEvent, type MutatorState, stepMutator } from './compaction/mutator.js';
+export type { Collection, CollectionEvent } from './compaction/workspace.js';
+export { addressOfObject, initialMemory, type MemoryEvent, type MemoryState, step } from './short-term/machine.js';
+export { pagesInUse, usageOf } from './short-term/usage.js';
