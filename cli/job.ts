@@ -1,18 +1,31 @@
 // The entry point of a worker process of `JobPool`.
 import { match } from 'ts-pattern';
+import { sieveByName } from '../properties/explore/explore.js';
+import type { HeapBound } from '../properties/explore/heaps.js';
+import { FAULTS, hunt } from '../properties/faults/catalogue.js';
+import type { Fault } from '../properties/faults/fault.js';
 import type { Check } from '../properties/runner/check.js';
 import { SubjectError } from '../properties/runner/dialogue.js';
 import { type Batch, runBatch } from '../properties/runner/search.js';
 import { exit, exitOnSignals } from './output.js';
 import { loadSubjects, type Source } from './subjects.js';
 
-export type Job = {
-  readonly type: 'batch';
-  readonly source: Source;
-  readonly subject: number;
-  readonly check: number;
-  readonly batch: Batch;
-};
+export type Job =
+  | {
+      readonly type: 'batch';
+      readonly source: Source;
+      readonly subject: number;
+      readonly check: number;
+      readonly batch: Batch;
+    }
+  | { readonly type: 'hunt'; readonly fault: string; readonly seed: number }
+  | {
+      readonly type: 'sieve';
+      readonly subjects: readonly string[];
+      readonly bound: HeapBound;
+      readonly from: number;
+      readonly to: number;
+    };
 
 export type JobReply = { readonly result: unknown } | { readonly error: string; readonly isSubjectError: boolean };
 
@@ -24,6 +37,8 @@ function perform(job: Job): Promise<unknown> {
       subjects ??= loadSubjects(source);
       return runBatch((await subjects)[subject][check], batch);
     })
+    .with({ type: 'hunt' }, ({ fault, seed }) => hunt(FAULTS.find(({ name }) => name === fault) as Fault, seed))
+    .with({ type: 'sieve' }, async ({ subjects, bound, from, to }) => sieveByName(subjects, bound, from, to))
     .exhaustive();
 }
 

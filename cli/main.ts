@@ -5,6 +5,8 @@ import { SubjectError } from '../properties/runner/dialogue.js';
 import { OracleError } from '../spec/errors.js';
 import { defineCheck } from './commands/check.js';
 import { defineCompact } from './commands/compact.js';
+import { defineExplore } from './commands/explore.js';
+import { defineFaults } from './commands/faults.js';
 import { defineInit } from './commands/init.js';
 import { defineReplay } from './commands/replay.js';
 import { defineRules } from './commands/rules.js';
@@ -19,6 +21,8 @@ const COMMANDS: Readonly<Record<string, Define>> = {
   run: defineRun,
   compact: defineCompact,
   rules: defineRules,
+  faults: defineFaults,
+  explore: defineExplore,
   vectors: defineVectors,
   init: defineInit,
 };

@@ -1,10 +1,11 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { FAULTS } from '../properties/faults/catalogue.js';
 import type { Check } from '../properties/runner/check.js';
 import { printable } from '../properties/runner/describe.js';
 import { SubjectError } from '../properties/runner/dialogue.js';
-import { BUILT_IN_NAMES, builtInChecks, checksNamed } from '../properties/subjects/built-in.js';
+import { BUILT_IN_NAMES, builtInChecks, REFUTED_CLAIMS } from '../properties/subjects/built-in.js';
 import { checksFor } from '../properties/subjects/checks-for.js';
 import type { Subject } from '../properties/subjects/declaration.js';
 import { connect } from '../properties/subjects/process-subject.js';
@@ -26,7 +27,7 @@ export function flagsOf({ module, exec }: Source): string[] {
 export async function loadSubjects({ names = [], module, exec }: Source): Promise<Check[][]> {
   if (exec !== undefined && exec.trim() === '') throw badInput('--exec needs a command');
   if (exec === undefined && module === undefined)
-    return names.length === 0 ? BUILT_IN_NAMES.map(builtInChecks) : names.map(named);
+    return names.length === 0 ? BUILT_IN_NAMES.map(builtInChecks) : Promise.all(names.map(named));
   const subjects = module === undefined ? [await connect(exec ?? '')] : await importSubjects(module);
   const unknown = names.find((name) => subjects.every((subject) => subject?.name !== name));
   if (unknown)
@@ -39,8 +40,14 @@ export async function loadSubjects({ names = [], module, exec }: Source): Promis
   return all;
 }
 
-function named(name: string): Check[] {
-  const checks = checksNamed(name);
+/** Also finds the subjects that are wrong on purpose, so that their counterexamples replay. */
+export async function checksNamed(name: string): Promise<Check[]> {
+  const fault = FAULTS.find((candidate) => candidate.name === name);
+  return fault ? fault.checks() : [...builtInChecks(name), ...REFUTED_CLAIMS.filter((check) => check.subject === name)];
+}
+
+async function named(name: string): Promise<Check[]> {
+  const checks = await checksNamed(name);
   if (checks.length === 0)
     throw badInput(`there is no subject ${quote(name)}. Built in are: ${BUILT_IN_NAMES.join(', ')}`);
   return checks;

@@ -2,7 +2,6 @@ import { checkFor } from '../../properties/runner/campaign.js';
 import { type Check, examine } from '../../properties/runner/check.js';
 import { counted, listing } from '../../properties/runner/describe.js';
 import { Judge } from '../../properties/runner/judge.js';
-import { checksNamed } from '../../properties/subjects/built-in.js';
 import { caseSize } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
 import { badInput } from '../../spec/errors.js';
@@ -12,7 +11,7 @@ import type { Outcome } from '../output.js';
 import { readCounterexampleFile } from '../readers/files.js';
 import { withInput } from '../readers/input.js';
 import { reported } from '../reports/violations.js';
-import { flagsOf, loadSubjects, type Source } from '../subjects.js';
+import { checksNamed, flagsOf, loadSubjects, type Source } from '../subjects.js';
 
 interface Options extends Omit<Source, 'names'> {
   readonly subject?: string;
@@ -59,7 +58,7 @@ async function replay(file: string, options: Options): Promise<Outcome> {
 async function checkToReplay(saved: Counterexample, { module, exec, subject }: Options): Promise<Check> {
   const name = subject ?? saved.subject;
   const isOutside = module !== undefined || exec !== undefined;
-  if (!isOutside && subject === undefined && (saved.outside || checksNamed(name).length === 0)) {
+  if (!isOutside && subject === undefined && (saved.outside || (await checksNamed(name)).length === 0)) {
     throw badInput(`${name} is not built in; say how to start it, with --module or --exec`);
   }
   const subjects = await loadSubjects({ module, exec, names: isOutside && subject === undefined ? [] : [name] });

@@ -1,7 +1,7 @@
 import type { Address, CollectorSettings } from '../../spec/compaction/heap.js';
 import { settingsWith } from '../../spec/compaction/validate.js';
 import { IntStack } from '../int-stack.js';
-import type { FlatHeap, FlatSpace } from './flat-heap.js';
+import type { FlatSpace, HeapView } from './flat-heap.js';
 import {
   CLASS_WORD,
   extentOf,
@@ -28,7 +28,7 @@ export abstract class Collector {
   protected movedClassesEnd: Address = 0;
 
   constructor(
-    readonly heap: FlatHeap,
+    readonly heap: HeapView,
     settings: Partial<CollectorSettings> = {},
   ) {
     this.settings = settingsWith(settings);
@@ -109,7 +109,7 @@ export abstract class Collector {
     let free = space.start;
     this.prefixEnds[index] = top;
     for (let address = space.start; address < top; ) {
-      if (this.isLive(memory[address])) {
+      if (isMarked(memory[address])) {
         const sizeWords = this.assign(address, free);
         address += sizeWords;
         free += sizeWords;
@@ -129,10 +129,6 @@ export abstract class Collector {
 
   protected allowanceWords(space: FlatSpace): number {
     return Math.floor(((space.end - space.start) * space.deadRatio) / 100);
-  }
-
-  protected isLive(word: number): boolean {
-    return isMarked(word);
   }
 
   protected endOfDeadRun(start: Address, top: Address): Address {

@@ -10,11 +10,19 @@ export interface FlatSpace {
   deadRatio: number;
 }
 
+/** What a collector needs of a heap. Plain data, so that it can go to another thread. */
+export interface HeapView {
+  readonly memory: Int32Array;
+  readonly spaces: readonly FlatSpace[];
+  readonly heapEnd: Address;
+  readonly rootSlots: { readonly items: Int32Array; readonly length: number };
+}
+
 /** A shape's two words sit where a class has them, so one shape can overlap the unused header of the next. */
 const SHAPE_WORDS = 2;
 
 /** One array of words: the spaces, then the root slots, then the built-in shapes. */
-export class FlatHeap {
+export class FlatHeap implements HeapView {
   memory: Int32Array;
   readonly spaces: readonly FlatSpace[];
   /** The end of the spaces and the address of root 0. */

@@ -63,9 +63,13 @@ export class Lisp2 extends Collector {
   }
 
   protected adjust(): void {
+    this.adjustRoots();
+    for (const { start, top } of this.heap.spaces) this.adjustRange(start, top);
+  }
+
+  protected adjustRoots(): void {
     const { items, length } = this.heap.rootSlots;
     for (let index = 0; index < length; index++) this.adjustSlot(items[index]);
-    for (const { start, top } of this.heap.spaces) this.adjustRange(start, top);
   }
 
   protected adjustRange(start: Address, top: Address): void {
@@ -109,12 +113,20 @@ export class Lisp2 extends Collector {
       }
       const start = address;
       const distance = start - payloadOf(memory[start]);
-      do {
-        memory[address] = 0;
-        address += sizeOf(memory, address);
-      } while (!oneAtATime && address < top && holdsPointer(memory[address]));
+      address = this.clearRun(start, oneAtATime ? start : top);
       this.slide(start, address, distance);
     }
+  }
+
+  /** Clears the mark words of a run of forwarded objects, at least one, and returns its end. */
+  protected clearRun(start: Address, limit: Address): Address {
+    const { memory } = this;
+    let address = start;
+    do {
+      memory[address] = 0;
+      address += sizeOf(memory, address);
+    } while (address < limit && holdsPointer(memory[address]));
+    return address;
   }
 
   protected restoreHeaders(): void {

@@ -22,7 +22,7 @@ import { Src } from './src.js';
 
 export interface MutatorOptions {
   /** SRC by default. */
-  readonly collector?: (heap: FlatHeap) => Collector;
+  readonly collector?: (heap: FlatHeap) => Pick<Collector, 'collect'>;
   /** Parallel SRC needs this. */
   readonly shared?: boolean;
   readonly onCollection?: (kind: 'minor' | 'full') => void;
@@ -31,7 +31,7 @@ export interface MutatorOptions {
 /** A program's view of a flat heap. Objects are named by the roots that hold them, so no address goes stale. */
 export class Mutator {
   readonly heap: FlatHeap;
-  private readonly collector: Collector;
+  private readonly collector: Pick<Collector, 'collect'>;
   private readonly scavenger: Scavenger;
   private readonly old: FlatSpace;
   private readonly eden: FlatSpace | undefined;

@@ -81,7 +81,10 @@ export class Regions {
   regionOf(handle: Handle): number {
     const start = this.startOf(handle);
     const page = Math.floor(start / this.pageBytes);
-    const isCurrent = start - page * this.pageBytes < this.usedBytes[page] && this.handleAt(page, start) === handle;
+    const isCurrent =
+      (start & (ALIGNMENT_BYTES - 1)) === 0 &&
+      start - page * this.pageBytes < this.usedBytes[page] &&
+      this.handleAt(page, start) === handle;
     return isCurrent ? this.owner[page] : NONE;
   }
 

@@ -18,6 +18,9 @@ import {
   write,
 } from './workspace.js';
 
+/** What marking does with a slot, besides marking its target. */
+export type Treatment = CollectorSettings['rootPolicy'] | 'class';
+
 type AdjustEntry = (work: Work, slot: Slot) => void;
 
 /** The Single-Referent Collector, sections 3.1 to 3.5. */
@@ -41,10 +44,7 @@ function collect(heap: Heap, settings: CollectorSettings, adjustEntry: AdjustEnt
 /** Table I. A class word marks its class but is never threaded. */
 function markAndThread(work: Work, heap: Heap, settings: CollectorSettings): void {
   const objects = objectsByAddress(heap);
-  const pending: [Slot, 'thread' | 'overflow' | 'class'][] = rootSlotsOf(heap).map((slot) => [
-    slot,
-    settings.rootPolicy,
-  ]);
+  const pending: [Slot, Treatment][] = rootSlotsOf(heap).map((slot) => [slot, settings.rootPolicy]);
   for (const [slot, treatment] of pending) {
     const target = pointerIn(work, slot);
     if (target === null) continue;

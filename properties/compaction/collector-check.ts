@@ -24,6 +24,7 @@ const SRC_RULES = [
 
 /** Above this, a heap is held to the meaning alone: the phase-by-phase models are written for reading, not for speed. */
 export const MOST_OBJECTS_FOR_PHASES = 20_000;
+const MOST_OBJECTS_FOR_SCHEDULES = 200;
 /** Up to this demand every bound is tried; above it, this many, evenly spread; in a large heap, one. */
 const MOST_BOUNDS = 24;
 
@@ -34,6 +35,7 @@ export function collectorCheck(
   onOutcome?: (outcome: CollectorOutcome) => void,
 ): Check<HeapCase> {
   const src = isSrc(subject.algorithm);
+  const isParallel = subject.algorithm === 'src-parallel';
   return {
     subject: subject.name,
     name: 'heaps',
@@ -49,7 +51,7 @@ export function collectorCheck(
       ...(src ? SRC_RULES : []),
     ],
     situations: [...HEAP_SITUATIONS, ...(src ? SRC_SITUATIONS : [])],
-    arbitrary: arbitraryHeap({ layouts: true, parallel: subject.algorithm === 'src-parallel' }),
+    arbitrary: arbitraryHeap({ layouts: true, parallel: isParallel }),
     *examine(heapCase, judge) {
       yield* allowTimeFor(heapCase, judge);
       const { settings, schedule } = heapCase;
@@ -61,7 +63,8 @@ export function collectorCheck(
       onOutcome?.(outcome);
       yield* judgeOutcome(judge, expected, outcome);
       if (src) judgeSrc(judge, expected, settings, outcome);
-      if (isSmall) judgeModels(judge, expected, subject.algorithm, settings);
+      if (isParallel ? expected.before.objects.length <= MOST_OBJECTS_FOR_SCHEDULES : isSmall)
+        judgeModels(judge, expected, subject.algorithm, heapCase);
       const second = yield* ask(() => session.collect(false));
       judge.expectNone('compaction.second-collection-moves-nothing', differenceFrom(expected.after, second));
       if (src) yield* tryEveryBound(judge, subject, heapCase);
@@ -144,23 +147,15 @@ export function judgeModels(
   judge: Judge,
   expected: Expectation,
   algorithm: CollectorName,
-  settings: CollectorSettings,
+  { settings, schedule }: HeapCase,
 ): void {
-  const modelled = modelOutcome(expected.before, algorithm, settings);
+  const modelled = outcomeOf(() => collect(expected.before, algorithm, settings, schedule));
   const difference = differenceFrom(expected.after, modelled);
   judge.expectNone(
     'compaction.collectors-agree',
     difference && { ...difference, explanation: `In the model of ${algorithm}: ${difference.explanation}` },
   );
   if (isSrc(algorithm)) judgeSrc(judge, expected, settings, modelled);
-}
-
-function modelOutcome(heap: Heap, algorithm: CollectorName, settings: CollectorSettings): CollectorOutcome {
-  try {
-    return outcomeOf(collect(heap, algorithm, settings));
-  } catch (error) {
-    return { heap: `it failed: ${(error as Error).message}.` };
-  }
 }
 
 function* tryEveryBound(judge: Judge, subject: CollectorSubject, heapCase: HeapCase): Dialogue {

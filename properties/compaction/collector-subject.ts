@@ -70,10 +70,16 @@ export function walk(flat: FlatHeap, original?: Heap): Heap | string {
   }
 }
 
-export function outcomeOf({ heap, events, phases }: Collection): CollectorOutcome & { readonly heap: Heap } {
-  return {
-    heap,
-    overflow: { entries: phases[0].workspace.overflow.length, fellBack: hasFallenBack({ events }) },
-    written: events.flatMap((event) => (event.type === 'slot-written' ? [event.slot] : [])),
-  };
+/** Runs a model. One that finds its own workspace in disorder has no heap to give. */
+export function outcomeOf(run: () => Collection): CollectorOutcome {
+  try {
+    const { heap, events, phases } = run();
+    return {
+      heap,
+      overflow: { entries: phases[0].workspace.overflow.length, fellBack: hasFallenBack({ events }) },
+      written: events.flatMap((event) => (event.type === 'slot-written' ? [event.slot] : [])),
+    };
+  } catch (error) {
+    return { heap: `The collection cannot go on: ${(error as Error).message}.` };
+  }
 }

@@ -22,6 +22,7 @@ export function openFlat(plan: CompactorPlan, make: MakeCollector): CompactorSes
   const heap = new FlatHeap([{ role: 'old', start: 0, top: 0, capacityWords, deadRatio: plan.deadRatio }], plan.roots);
   const [space] = heap.spaces;
   const collector = make(heap, plan.settings);
+  for (let root = 0; root < plan.roots; root++) heap.registerRoot(root);
   const outward = (word: number): number | null => (word === NULL ? null : word);
   let hashes = 0;
   let written: WrittenSlot[] | null = null;
@@ -47,7 +48,6 @@ export function openFlat(plan: CompactorPlan, make: MakeCollector): CompactorSes
     },
     setRoot(index, address) {
       heap.memory[heap.heapEnd + index] = address ?? NULL;
-      heap.registerRoot(index);
     },
     getRoot: (index) => outward(heap.memory[heap.heapEnd + index]),
     registerAgain: (index) => heap.registerRoot(index),

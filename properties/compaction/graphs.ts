@@ -48,7 +48,6 @@ type Topology = (typeof TOPOLOGIES)[number];
 
 /** A spanning forest of the live objects first, then the extra edges that give the topology its name, then garbage. */
 export function generateGraph(dice: Dice, limits: GraphLimits): ObjectGraph {
-  const topology = dice.pick(TOPOLOGIES);
   const count = Math.min(
     limits.maxObjects,
     dice.weighted([
@@ -58,6 +57,8 @@ export function generateGraph(dice: Dice, limits: GraphLimits): ObjectGraph {
       [1, dice.int(300, 700)],
     ]),
   );
+  // What a large graph adds to a small one is mostly depth.
+  const topology = count > 200 && dice.chance(0.6) ? 'chain' : dice.pick(TOPOLOGIES);
   const deadShare = dice.pick([0, 0.1, 0.3, 0.3, 0.6, count < 10 ? 1 : 0.02]);
   const drawShape = shapeDrawer(dice, limits, topology);
   const nodes = times(count, (index): Node => {

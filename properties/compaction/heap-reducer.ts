@@ -81,8 +81,22 @@ export function* settingEdits(settings: CollectorSettings): Generator<CollectorS
   for (const overflowBound of smaller(settings.overflowBound)) yield { ...settings, overflowBound };
 }
 
-/** Past this size a case is still losing objects, and listing every edit would cost more than it gains. */
-const MOST_OBJECTS_TO_EDIT = 300;
+/** A case that stays larger than this is not one that a person reads object by object. */
+const MOST_OBJECTS_TO_EDIT = 40;
+
+/** Edits of all objects at once, each with the test for whether it would change anything. */
+const BULK_EDITS: readonly (readonly [
+  (object: GraphObject) => boolean,
+  (object: GraphObject) => Partial<GraphObject>,
+])[] = [
+  [({ data }) => data.length > 0, () => ({ data: [] })],
+  [({ header }) => header.hash > 0 || header.age > 0 || header.locked, () => ({ header: BLANK_HEADER })],
+  [({ className }) => className !== null, () => ({ className: null })],
+  [
+    ({ references }) => references.includes(null),
+    ({ references }) => ({ references: references.filter((target) => target !== null) }),
+  ],
+];
 
 function* edits(heap: HeapCase): Generator<() => HeapCase> {
   const { spaces, roots } = heap.graph;
@@ -96,6 +110,10 @@ function* edits(heap: HeapCase): Generator<() => HeapCase> {
       yield () => withGraph(heap, { spaces: spaces.toSpliced(index, 1) });
     for (const change of spaceEdits(space))
       yield () => withGraph(heap, { spaces: spaces.with(index, { ...space, ...change }) });
+  }
+  for (const [applies, change] of BULK_EDITS) {
+    if (objects.some(applies))
+      yield () => withObjects(heap, (all) => all.map((object) => ({ ...object, ...change(object) })));
   }
   if (objects.length > MOST_OBJECTS_TO_EDIT) return;
   const earlier = (target: string | null): string[] =>

@@ -6,7 +6,7 @@ import {
   type GraphSpace,
   graphObject,
   type HeapCase,
-  layOut,
+  placed,
   sizeWordsOf,
 } from '../../spec/compaction/graph.js';
 import {
@@ -46,7 +46,7 @@ export function arbitraryHeap(options: HeapOptions = {}): fc.Arbitrary<HeapCase>
     );
     const settings = drawSettings(dice, options.parallel ?? false);
     // A bound matters where it is close to what the heap needs.
-    const demand = overflowDemand(layOut(graph), settings.rootPolicy);
+    const demand = overflowDemand(placed(graph), settings.rootPolicy);
     const overflowBound = dice.chance(0.7)
       ? DEFAULT_SETTINGS.overflowBound
       : dice.pick([demand, Math.max(0, demand - 1), dice.int(0, demand)]);
@@ -148,7 +148,7 @@ function withClasses(
 
 /** Often the ratio at which some dead run just fits the allowance, or just fails to. */
 function withDeadRatios(dice: Dice, graph: Graph): Graph {
-  const heap = layOut(graph);
+  const heap = placed(graph);
   const live = reachable(heap);
   const spaces = graph.spaces.map((space, index) => {
     const { start, capacityWords } = heap.spaces[index];

@@ -52,7 +52,7 @@ export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: str
 }
 
 /** `slotAt` holds, for each word, 0 or its slot's number. Names are made only for slots that are written. */
-function numberSlots(
+export function numberSlots(
   flat: FlatHeap,
   { roots, objects }: Heap,
 ): { slotAt: Int32Array; nameOf: (slot: number) => Slot; count: number } {

@@ -70,7 +70,7 @@ export function judgePlacement(judge: Judge, space: Space, allowance: number, fa
     const misplaced = (note: string, why: string) => () => ({
       object: name,
       note,
-      explanation: `${name} went from ${from} to ${address}, and ${edge}. ${why}`,
+      explanation: `${name} ${from === address ? `is still at ${from}` : `went from ${from} to ${address}`}, and ${edge}. ${why}`,
     });
     judge.expect(
       'compaction.order-preserved',
@@ -87,7 +87,10 @@ export function judgePlacement(judge: Judge, space: Space, allowance: number, fa
     judge.expect(
       'compaction.prefix-within-allowance',
       waste <= allowance,
-      misplaced('it should have moved', `That leaves ${waste} dead, where ${allowance} is allowed.`),
+      misplaced(
+        'it should have moved',
+        `That leaves ${waste} dead, where ${allowance} is allowed.\nEither it did not move, or the pointer to it still leads to its old copy.`,
+      ),
     );
     end = address + sizeWords;
     previous = name;

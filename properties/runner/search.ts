@@ -1,4 +1,4 @@
-import { caseSize } from '../../spec/case.js';
+import { type Case, caseSize } from '../../spec/case.js';
 import type { Violation } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
 import { caseAt } from './arbitrary.js';
@@ -44,17 +44,26 @@ export function endsSearch(failures: readonly { readonly violation: Violation }[
   return failures.some(({ violation }) => stopAtFirst || violation.rule === 'subject.never-hangs');
 }
 
-export async function runBatch(check: Check, batch: Batch): Promise<Tally> {
-  const judge = new Judge(batch.skip);
-  const cases = batch.indices.map((index) => caseAt(check.arbitrary, batch.seed, index));
+export async function runBatch(check: Check, { seed, indices, skip, timeoutMs, stopAtFirst }: Batch): Promise<Tally> {
+  const cases = indices.map((index) => caseAt(check.arbitrary, seed, index));
+  const tally = await runCases(check, cases, new Judge(skip), timeoutMs, stopAtFirst);
+  return { ...tally, failures: tally.failures.map((failure) => ({ ...failure, index: indices[failure.index] })) };
+}
+
+export async function runCases(
+  check: Check,
+  cases: readonly Case[],
+  judge: Judge,
+  timeoutMs: number,
+  stopAtFirst: boolean,
+): Promise<Tally> {
   const failures: Tally['failures'] = [];
   let done = 0;
   const note = (violation: Violation | undefined): void => {
-    if (violation)
-      failures.push({ index: batch.indices[done], size: violation.step ?? caseSize(cases[done]), violation });
+    if (violation) failures.push({ index: done, size: violation.step ?? caseSize(cases[done]), violation });
     done += 1;
   };
-  const goOn = (): boolean => done < cases.length && !endsSearch(failures, batch.stopAtFirst);
+  const goOn = (): boolean => done < cases.length && !endsSearch(failures, stopAtFirst);
   // Setting up a time limit in this process costs as much as a small case, so many share one.
   function* trials(): Dialogue {
     while (goOn()) {
@@ -63,11 +72,11 @@ export async function runBatch(check: Check, batch: Batch): Promise<Tally> {
     }
   }
   while (goOn()) {
-    if (check.ready) note(await examine(check, cases[done], judge, batch.timeoutMs));
+    if (check.ready) note(await examine(check, cases[done], judge, timeoutMs));
     else {
-      await drive(trials(), judge, batch.timeoutMs, true).catch(async (error) => {
+      await drive(trials(), judge, timeoutMs, true).catch(async (error) => {
         await afterHang(judge, error);
-        note(await attempt(check, cases[done], judge, PATIENCE * batch.timeoutMs));
+        note(await attempt(check, cases[done], judge, PATIENCE * timeoutMs));
       });
     }
   }

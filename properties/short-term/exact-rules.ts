@@ -66,6 +66,7 @@ export class ExactRules {
     const [pages, descriptors] = yield* ask(() => [session.pagesInUse(), session.descriptorCount()]);
     this.expectSame('Pages in use', pagesInUse(after), pages);
     this.expectSame('Descriptors', after.descriptors.count, descriptors);
+    if (after === before) return;
     if (after.config.compaction === 'non-moving') yield* this.judgeNonMoving(transition, placed);
     if (after.config.collection === 'lazy') {
       const processed =

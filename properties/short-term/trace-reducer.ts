@@ -17,6 +17,14 @@ const objectsIn = ({ operations }: TraceCase): string[] => [
   ...new Set(operations.flatMap((operation) => ('object' in operation ? [operation.object] : []))),
 ];
 
+function withoutObjects(trace: TraceCase, names: readonly string[]): TraceCase {
+  const removed = new Set(names);
+  return {
+    ...trace,
+    operations: trace.operations.filter((operation) => !('object' in operation && removed.has(operation.object))),
+  };
+}
+
 export const traceReducer: Reducer<TraceCase> = {
   removals: [
     {
@@ -25,13 +33,7 @@ export const traceReducer: Reducer<TraceCase> = {
     },
     {
       count: (trace) => objectsIn(trace).length,
-      without(trace, from, to) {
-        const removed = new Set(objectsIn(trace).slice(from, to));
-        return {
-          ...trace,
-          operations: trace.operations.filter((operation) => !('object' in operation && removed.has(operation.object))),
-        };
-      },
+      without: (trace, from, to) => withoutObjects(trace, objectsIn(trace).slice(from, to)),
     },
   ],
   edits,
@@ -86,6 +88,11 @@ function* edits(trace: TraceCase): Generator<() => TraceCase> {
     for (const simpler of operationEdits(operation))
       yield () => ({ ...trace, operations: operations.with(index, simpler) });
     if (operation.type === 'realloc') yield* merged(trace, index, operation);
+  }
+  // Where blocks fill pages in step, none can go alone.
+  const objects = objectsIn(trace).slice(0, MOST_STEPS_TO_PAIR);
+  for (const [index, second] of objects.entries()) {
+    for (const first of objects.slice(0, index)) yield () => withoutObjects(trace, [first, second]);
   }
   if (operations.length > MOST_STEPS_TO_PAIR) return;
   for (let second = 1; second < operations.length; second++) {

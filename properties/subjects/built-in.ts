@@ -2,6 +2,7 @@ import { Compressor } from '../../impl/compaction/compressor.js';
 import { Jonkers } from '../../impl/compaction/jonkers.js';
 import { Lisp2 } from '../../impl/compaction/lisp2.js';
 import { Mutator } from '../../impl/compaction/mutator.js';
+import { ParallelSrc } from '../../impl/compaction/parallel/parallel-src.js';
 import { Src } from '../../impl/compaction/src.js';
 import type { CollectorName } from '../../spec/compaction/heap.js';
 import { REFUTED_COMPACTION_CLAIMS } from '../compaction/claims.js';
@@ -10,6 +11,7 @@ import { type CollectorSubject, flatCollector, type MakeCollector } from '../com
 import { compactorChecks } from '../compaction/compactor-check.js';
 import { flatCompactor } from '../compaction/flat-compactor.js';
 import { type MakeMutator, mutatorCheck } from '../compaction/mutator-check.js';
+import { THREADED_SRC } from '../compaction/parallel-subjects.js';
 import type { Check } from '../runner/check.js';
 import { REFUTED_SHORT_TERM_CLAIMS, SHORT_TERM_CLAIMS } from '../short-term/claims.js';
 import { EXACT_RULES, EXPIRY_RULES, FIT_RULES, REGION_RULES } from '../short-term/exact-rules.js';
@@ -25,7 +27,10 @@ export const SERIAL_COLLECTORS = {
 
 const serial = Object.entries(SERIAL_COLLECTORS) as [CollectorName, MakeCollector][];
 
-export const COLLECTORS: readonly CollectorSubject[] = serial.map(([name, make]) => flatCollector(name, name, make));
+export const COLLECTORS: readonly CollectorSubject[] = [
+  ...serial.map(([name, make]) => flatCollector(name, name, make)),
+  THREADED_SRC,
+];
 
 export function mutatorWith(make: MakeCollector): MakeMutator {
   return (config, settings, onCollection) =>
@@ -40,10 +45,20 @@ export const BUILT_IN_CHECKS: readonly Check[] = [
     ...compactorChecks(flatCompactor(name, make)).map((check) => ({
       ...check,
       share: check.share / 4,
-      rules: [],
+      rules: check.rules.filter((rule) => !rule.startsWith('src.')),
       lacking: {},
     })),
   ]),
+  { ...collectorCheck(THREADED_SRC), share: 0.4 },
+  {
+    ...mutatorCheck(
+      THREADED_SRC.name,
+      (config, settings, onCollection) =>
+        new Mutator(config, { collector: (heap) => new ParallelSrc(heap, settings), shared: true, onCollection }),
+      true,
+    ),
+    share: 0.05,
+  },
   ...traceChecks(compactFitTarget('compact-fit'), { rules: [...EXACT_RULES, ...FIT_RULES] }),
   ...traceChecks(shortTermTarget('short-term'), { rules: [...EXACT_RULES, ...FIT_RULES, ...EXPIRY_RULES] }),
   ...traceChecks(regionsTarget('regions'), { rules: [...EXACT_RULES, ...EXPIRY_RULES, ...REGION_RULES] }),
@@ -56,9 +71,4 @@ export const REFUTED_CLAIMS: readonly Check[] = [...REFUTED_COMPACTION_CLAIMS, .
 
 export function builtInChecks(name: string): Check[] {
   return BUILT_IN_CHECKS.filter((check) => check.subject === name);
-}
-
-/** Also finds the subjects that are wrong on purpose, so that their counterexamples replay. */
-export function checksNamed(name: string): Check[] {
-  return [...BUILT_IN_CHECKS, ...REFUTED_CLAIMS].filter((check) => check.subject === name);
 }

@@ -69,6 +69,13 @@ export function sizeWordsOf(object: GraphObject): number {
 
 /** Gives every object its address. Throws an `OracleError` if the result is no valid heap. */
 export function layOut(graph: Graph): Heap {
+  const heap = placed(graph);
+  validateHeap(heap);
+  return heap;
+}
+
+/** `layOut` for a graph that is valid by construction. */
+export function placed(graph: Graph): Heap {
   const addresses = new Map<string, Address>();
   let next = 0;
   const spaces = graph.spaces.map(({ role, deadRatio, freeWords, objects }): Space => {
@@ -88,7 +95,7 @@ export function layOut(graph: Graph): Heap {
     return address;
   };
   const resolve = (name: string | null, user: string): Reference => (name === null ? null : addressOf(name, user));
-  const heap: Heap = {
+  return {
     spaces,
     roots: graph.roots.map((root, index) => ({ ...root, target: resolve(root.target, `root ${index}`) })),
     objects: objectsOf(graph).map((object) => {
@@ -104,6 +111,4 @@ export function layOut(graph: Graph): Heap {
       };
     }),
   };
-  validateHeap(heap);
-  return heap;
 }

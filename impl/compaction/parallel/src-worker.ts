@@ -1,0 +1,237 @@
+import type { Address } from '../../../spec/compaction/heap.js';
+import { IntStack } from '../../int-stack.js';
+import type { Phases } from '../collector.js';
+import {
+  fillerWord,
+  holdsPointer,
+  isFiller,
+  isMarked,
+  MARKED,
+  NULL,
+  payloadOf,
+  pointerWord,
+  sizeOf,
+} from '../layout.js';
+import { Src } from '../src.js';
+import { Control, Fill, type Job, Statistic } from './job.js';
+import { chunkOf, type LiveBlock, type SpaceSummary, summarise } from './summary.js';
+import { Team } from './team.js';
+
+/** One thread's part of parallel SRC, section 3.6. Worker 0 also takes the permanent space, alone and first. */
+export class SrcWorker extends Src {
+  private readonly team: Team;
+  private readonly statistics: Int32Array;
+  private readonly hasClasses: boolean;
+  private readonly summaries: SpaceSummary[] = [];
+  private readonly runs = new IntStack();
+
+  constructor(
+    protected readonly job: Job,
+    private readonly index: number,
+    signals: Int32Array,
+  ) {
+    super(job.heap, job.settings);
+    const length = job.statistics.length / job.settings.workers;
+    this.team = new Team(job, index, signals);
+    this.statistics = job.statistics.subarray(index * length, (index + 1) * length);
+    this.hasClasses = job.heap.spaces[0].role === 'permanent';
+  }
+
+  protected override phases(): Phases {
+    return {
+      mark: () => this.markWithOthers(),
+      summarise: () => this.summariseAndForwardClasses(),
+      forward: () => this.forwardAndAdjustChunk(),
+      move: () => this.fillBlocks(),
+    };
+  }
+
+  private markWithOthers(): void {
+    const { stack, team, memory } = this;
+    const { items, length } = this.heap.rootSlots;
+    for (let root = this.index; root < length; root += this.settings.workers) {
+      if (memory[items[root]] !== NULL) this.visitRoot(items[root], memory[items[root]]);
+    }
+    do {
+      while (stack.length > 0) {
+        const object = stack.pop();
+        this.count(object);
+        this.scan(object);
+        if (stack.length > 1) team.offer(stack);
+      }
+    } while (team.steal(stack));
+    if (!Number.isFinite(this.settings.overflowBound))
+      Atomics.add(this.job.control, Control.overflowEntries, this.overflow.length);
+    team.barrier();
+  }
+
+  protected override visit(slot: Address, target: Address): void {
+    for (let word = this.memory[target]; !holdsPointer(word); ) {
+      const found = Atomics.compareExchange(this.memory, target, word, pointerWord(slot));
+      if (found === word) {
+        this.won(target, word);
+        return;
+      }
+      word = found;
+    }
+    this.addOverflowEntry(slot);
+  }
+
+  protected override markObject(object: Address): void {
+    const word = this.memory[object];
+    if (!isMarked(word) && Atomics.compareExchange(this.memory, object, word, MARKED) === word) this.won(object, word);
+  }
+
+  private won(object: Address, word: number): void {
+    if (isMarked(word)) return;
+    if (word !== 0) this.saveHeader(object, word);
+    this.stack.push(object);
+  }
+
+  /** The bound is on all tables together, so only then do workers count their entries as they go. */
+  protected override addOverflowEntry(slot: Address): void {
+    const { control } = this.job;
+    const bound = this.settings.overflowBound;
+    if (bound === Number.POSITIVE_INFINITY || Atomics.add(control, Control.overflowEntries, 1) < bound)
+      this.overflow.push(slot);
+    else control[Control.fellBack] = 1;
+  }
+
+  private count(object: Address): void {
+    const { statistics } = this;
+    const { spaces } = this.heap;
+    let space = 0;
+    while (object >= spaces[space].end) space++;
+    const row =
+      (this.job.firstBlocks[space] + (((object - spaces[space].start) / this.settings.blockWords) | 0)) *
+      Statistic.count;
+    const end = object + sizeOf(this.memory, object);
+    if (statistics[row + Statistic.liveWords] === 0 || object < statistics[row + Statistic.firstLive])
+      statistics[row + Statistic.firstLive] = object;
+    if (end > statistics[row + Statistic.lastEnd]) statistics[row + Statistic.lastEnd] = end;
+    statistics[row + Statistic.liveWords] += end - object;
+  }
+
+  /** Each worker works the summary out for itself, which is cheaper than sharing it. */
+  private summariseAndForwardClasses(): void {
+    const { control } = this.job;
+    const { spaces } = this.heap;
+    this.fellBack = control[Control.fellBack] === 1;
+    this.firstMoved = this.heap.heapEnd;
+    for (let space = Number(this.hasClasses); space < spaces.length; space++) {
+      const summary = summarise(this.job, space, this.allowanceWords(spaces[space]));
+      this.summaries[space] = summary;
+      if (summary.prefixEnd < summary.lastEnd) this.endPrefix(space, summary.prefixEnd);
+      if (this.index > 0) continue;
+      control[Control.newTops + space] = summary.newTop;
+      this.setFill(space, 0, summary.prefixEnd, summary.prefixEnd);
+      this.setFill(space, this.fillCount(space), summary.lastEnd, summary.newTop);
+    }
+    if (this.hasClasses && this.index === 0) {
+      this.assignDestinations(0);
+      control[Control.movedClassesStart] = this.prefixEnds[0];
+      control[Control.newTops] = this.newTops[0];
+    }
+    this.team.barrier();
+    if (this.hasClasses && control[Control.movedClassesStart] < spaces[0].top)
+      this.endPrefix(0, control[Control.movedClassesStart]);
+  }
+
+  private forwardAndAdjustChunk(): void {
+    const chunk = chunkOf(
+      this.summaries.flatMap(({ blocks }) => blocks),
+      this.index,
+      this.settings.workers,
+    );
+    for (const block of chunk) this.forwardBlock(block);
+    this.team.barrier();
+    if (!this.fellBack) this.adjustOverflowEntries();
+    else {
+      for (const { firstLive, lastEnd } of chunk) this.adjustRange(firstLive, lastEnd);
+      if (this.index === 0) this.adjustRoots();
+      if (this.index === 0 && this.hasClasses) this.adjustRange(this.heap.spaces[0].start, this.heap.spaces[0].top);
+    }
+    this.forwardSavedHeaders(this.savedHeaders.length);
+    this.team.barrier();
+  }
+
+  /** Also notes, for each block boundary that a destination reaches, where the next block's objects come from. */
+  private forwardBlock({ space, previousEnd, firstLive, lastEnd, destination }: LiveBlock): void {
+    const { memory } = this;
+    const { blockWords } = this.settings;
+    const { prefixEnd } = this.summaries[space];
+    let free = destination;
+    let fill = Math.floor((free - prefixEnd) / blockWords) + 1;
+    if (previousEnd < firstLive) memory[previousEnd] = fillerWord(firstLive - previousEnd);
+    for (let address = firstLive; address < lastEnd; ) {
+      if (!isMarked(memory[address])) {
+        const runEnd = this.endOfDeadRun(address, lastEnd);
+        memory[address] = fillerWord(runEnd - address);
+        address = runEnd;
+      } else if (address < prefixEnd) address += this.assign(address, address);
+      else {
+        const sizeWords = this.assign(address, free);
+        address += sizeWords;
+        free += sizeWords;
+        for (; prefixEnd + fill * blockWords <= free; fill++) this.setFill(space, fill, address, free);
+      }
+    }
+  }
+
+  private fillBlocks(): void {
+    const { control, firstBlocks } = this.job;
+    if (this.movedClassesEnd > 0) {
+      if (this.index === 0) this.moveSpace(0);
+      this.team.barrier();
+    }
+    const fills = this.summaries.flatMap((_, space) =>
+      Array.from({ length: this.fillCount(space) }, (_, fill) => [firstBlocks[space], fill]),
+    );
+    for (
+      let next = Atomics.add(control, Control.nextFill, 1);
+      next < fills.length;
+      next = Atomics.add(control, Control.nextFill, 1)
+    ) {
+      this.fillBlock(fills[next][0] * Fill.count, (fills[next][0] + fills[next][1]) * Fill.count);
+    }
+    this.team.barrier();
+    this.restoreHeaders();
+  }
+
+  /** Clearing the headers touches only this block's own objects, so it need not wait; the copies do. */
+  private fillBlock(firstRow: number, row: number): void {
+    const { memory, runs } = this;
+    const { fills } = this.job;
+    const next = row + Fill.count;
+    runs.length = 0;
+    for (let address = fills[row + Fill.from], end = fills[next + Fill.from]; address < end; ) {
+      if (isFiller(memory[address])) address += payloadOf(memory[address]);
+      runs.push(address);
+      address = this.clearRun(address, end);
+      runs.push(address);
+    }
+    for (
+      let earlier = row - Fill.count;
+      earlier >= firstRow && fills[earlier + Fill.count + Fill.from] > fills[row + Fill.to];
+      earlier -= Fill.count
+    ) {
+      if (fills[earlier + Fill.from] < fills[next + Fill.to]) this.team.waitWhile(fills, earlier + Fill.done, 0);
+    }
+    for (let run = 0, to = fills[row + Fill.to]; run < runs.length; run += 2) {
+      this.slide(runs.items[run], runs.items[run + 1], runs.items[run] - to);
+      to += runs.items[run + 1] - runs.items[run];
+    }
+    this.team.announce(fills, row + Fill.done, 1);
+  }
+
+  private fillCount(space: number): number {
+    const { prefixEnd, newTop } = this.summaries[space];
+    return Math.ceil((newTop - prefixEnd) / this.settings.blockWords);
+  }
+
+  private setFill(space: number, fill: number, from: Address, to: Address): void {
+    const row = (this.job.firstBlocks[space] + fill) * Fill.count;
+    this.job.fills[row + Fill.from] = from;
+    this.job.fills[row + Fill.to] = to;
+  }
+}

@@ -1,0 +1,1 @@
+export { ParallelSrc } from './compaction/parallel/parallel-src.js';

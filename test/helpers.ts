@@ -1,0 +1,47 @@
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { afterAll } from 'vitest';
+import { registerTests } from '../properties/register-tests.js';
+import { builtInChecks } from '../properties/subjects/built-in.js';
+
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+export const BIN = join(ROOT, 'cli/bin.mjs');
+
+export function testBuiltIn(...names) {
+  for (const name of names) registerTests(name, async () => builtInChecks(name), {}, []);
+}
+
+/** A folder for one test file, with the command run inside it. */
+export function workspace() {
+  const folder = mkdtempSync(join(tmpdir(), 'heap-oracle-'));
+  afterAll(() => rmSync(folder, { recursive: true, force: true }));
+  const spawn = (program, args, options = {}) =>
+    spawnSync(program, args, { cwd: folder, encoding: 'utf8', maxBuffer: 1 << 28, ...options });
+  const oracle = (args, options = {}) => spawn(process.execPath, [BIN, ...args], options);
+  return {
+    folder,
+    spawn,
+    oracle,
+    path: (name) => join(folder, name),
+    write(name, content) {
+      writeFileSync(join(folder, name), content);
+      return name;
+    },
+    json(args, options = {}) {
+      const { status, stdout, stderr } = oracle([...args, '--json'], options);
+      return { status, stderr, ...JSON.parse(stdout) };
+    },
+  };
+}
+
+export function thrownBy(work) {
+  try {
+    work();
+  } catch (error) {
+    return error;
+  }
+  throw new Error('nothing was thrown');
+}

@@ -1,0 +1,288 @@
+import { Readable } from 'node:stream';
+import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { readCounterexampleFile, readHeapFile, readTraceFile } from '../cli/readers/files.js';
+import { inputFrom } from '../cli/readers/input.js';
+import { arbitraryHeap, arbitraryProgram, arbitraryTrace } from '../properties/index.js';
+import {
+  caseText,
+  formatCounterexample,
+  layOut,
+  OracleError,
+  parseCase,
+  parseCounterexample,
+  parseTrace,
+} from '../spec/index.js';
+import { HEAP, hprof, MTRACE, REP, SNAPSHOT_NODES, snapshot, TRACE, VALGRIND } from './samples.js';
+
+const input = (...chunks) => inputFrom(Readable.from(chunks.map((chunk) => Buffer.from(chunk))));
+const readTrace = async (content, pid?) => readTraceFile(await input(content), pid);
+const readHeap = async (content) => readHeapFile(await input(content));
+const stepsOf = async (content, pid?) => caseText((await readTrace(content, pid)).trace);
+const seeded = { seed: 1, numRuns: 150 };
+
+const COUNTEREXAMPLE = formatCounterexample({
+  subject: 's',
+  check: 'traces',
+  originalSize: 9,
+  violation: { rule: 'subject.never-hangs', explanation: 'x' },
+  case: parseTrace(TRACE),
+});
+const READERS = {
+  trace: [TRACE, stepsOf],
+  valgrind: [VALGRIND, stepsOf],
+  mtrace: [MTRACE, stepsOf],
+  rep: [REP, stepsOf],
+  heap: [HEAP, async (content) => caseText((await readHeap(content)).heap)],
+  v8: [snapshot(SNAPSHOT_NODES), async (content) => layOut((await readHeap(content)).heap.graph)],
+  hprof: [hprof(8), async (content) => layOut((await readHeap(content)).heap.graph)],
+  counterexample: [COUNTEREXAMPLE, async (content) => readCounterexampleFile(await input(content))],
+};
+
+describe('logs', () => {
+  const VALGRIND_STEPS = [
+    'malloc o1 10',
+    'malloc o2 24',
+    'malloc o3 24',
+    'realloc o2 40000',
+    'malloc o4 5',
+    'malloc o5 64',
+    'free o2',
+    'free o4',
+    'free o1',
+  ];
+
+  test('valgrind, with a note for all that is skipped', async () => {
+    const { trace, notes } = await readTrace(VALGRIND);
+    expect(caseText(trace)).toEqual(VALGRIND_STEPS);
+    expect(notes).toEqual([
+      'skipped a free of a block from before the log began: 1 time, first in line 2',
+      'ignored an alignment: 1 time, first in line 8',
+      'skipped a request that failed: 1 time, first in line 9',
+      'skipped a free of NULL: 1 time, first in line 13',
+    ]);
+  });
+
+  test.each([
+    ['time stamps', VALGRIND.replace(/^(--|==)41/gm, '$100:00:00:01.234 41')],
+    [
+      "the program's own output",
+      `{ hello\n${VALGRIND.replace('--41-- calloc', 'free(0x1000)\nprompt> --41-- calloc')}`,
+    ],
+    [
+      'a warning inside a call',
+      VALGRIND.replace('calloc(3,8) =', 'calloc(3,8)Warning: large range [0x1, 0x2) (defined)\n--41--  ='),
+    ],
+    ['a last line cut off in its call', `${VALGRIND}--41-- free(0x12`],
+    ['a last line cut off before its result', `${VALGRIND}--41-- malloc(8) `],
+  ])('valgrind with %s', async (_, log) => {
+    expect(await stepsOf(log)).toEqual(VALGRIND_STEPS);
+  });
+
+  test('valgrind with two processes that use the same address', async () => {
+    const log = '--1-- malloc(1) = 0x10\n--2-- malloc(2) = 0x10\n--1-- free(0x10)\n';
+    expect(await stepsOf(log)).toEqual(['malloc o1 1', 'malloc o2 2', 'free o1']);
+    expect((await readTrace(log)).notes.join()).toContain('processes 1, 2');
+    expect(await stepsOf(log, 2)).toEqual(['malloc o1 2']);
+  });
+
+  test('mtrace', async () => {
+    expect(await stepsOf(MTRACE)).toEqual(['malloc o1 10', 'malloc o2 0', 'realloc o1 64', 'free o1']);
+  });
+
+  test.each([REP, REP.replace('20000\r\n3\r\n7\r\n1', '3\r\n7')])('rep', async (file) => {
+    expect(await stepsOf(file)).toEqual([
+      'malloc o1 100',
+      'malloc o2 30',
+      'realloc o1 200',
+      'free o2',
+      'malloc o3 8',
+      'free o1',
+      'malloc o4 1',
+    ]);
+    expect((await readTrace(file)).notes).toContain('the header declares 7 calls, and there are 8; all were read');
+  });
+});
+
+describe('heaps', () => {
+  test.each([
+    [undefined, undefined],
+    [
+      ['edge_count', 'extra', 'self_size', 'id', 'more'],
+      ['to_node', 'type'],
+    ],
+  ])('a snapshot is read by its own field names: %j', async (nodeFields, edgeFields) => {
+    expect(caseText((await readHeap(snapshot(SNAPSHOT_NODES, nodeFields, edgeFields))).heap)).toEqual([
+      'space old',
+      'object @1 refs=@9',
+      'object @3 data=3 size=4',
+      'object @5',
+      'object @9 refs=@9,@5 data=2 size=10',
+      'root @1',
+    ]);
+  });
+
+  test.each([4, 8])('HPROF with ids of %i bytes', async (idBytes) => {
+    expect(caseText((await readHeap(hprof(idBytes))).heap)).toEqual([
+      'space old',
+      'object 0x100 refs=null,null,null data=1',
+      'object 0x108 refs=null,null,null data=2',
+      'object 0x200 data=3 size=6',
+      'object 0x300 refs=0x400,null data=4 size=6',
+      'object 0x400 refs=0x300 data=5 size=6',
+      'root 0x100',
+      'root 0x108',
+      'root 0x400',
+    ]);
+  });
+});
+
+describe('what we write reads back the same', () => {
+  test.each([
+    ['heap', arbitraryHeap({ layouts: true, parallel: true })],
+    ['program', arbitraryProgram({ parallel: true })],
+    ['trace', arbitraryTrace('regions')],
+  ])('a %s, typed and in a counterexample', (kind, arbitrary) => {
+    fc.assert(
+      fc.property(arbitrary, (original) => {
+        const text = caseText(original);
+        expect(caseText(parseCase(kind, text))).toEqual(text);
+        const file = {
+          subject: 's',
+          check: 'c',
+          originalSize: 1,
+          violation: { rule: 'subject.never-hangs', explanation: '' },
+          case: original,
+        };
+        const read = parseCounterexample(formatCounterexample(file)).case;
+        if (kind === 'heap') expect(layOut(read.graph)).toEqual(layOut(original.graph));
+        expect({ ...read, graph: 0, operations: read.operations?.length }).toEqual({
+          ...original,
+          graph: 0,
+          operations: original.operations?.length,
+        });
+      }),
+      seeded,
+    );
+  });
+
+  const hex = (value) => `0x${value.toString(16)}`;
+  test.each([
+    ['valgrind', '', (id, size) => `--7-- malloc(${size}) = ${hex(id)}`, (id) => `--7-- free(${hex(id)})`],
+    ['mtrace', '= Start', (id, size) => `@ [0x1] + ${hex(id)} ${hex(size)}`, (id) => `@ [0x1] - ${hex(id)}`],
+    ['rep', '1\n1', (id, size) => `a ${id} ${size}`, (id) => `f ${id}`],
+  ])('a program as %s', (_, head, malloc, free) =>
+    fc.assert(
+      fc.asyncProperty(
+        fc.array(fc.tuple(fc.integer({ min: 1, max: 5 }), fc.nat()), { minLength: 1 }),
+        async (calls) => {
+          const live = new Map();
+          let objects = 0;
+          const pairs = calls.map(([id, size]) => {
+            const name = live.get(id);
+            return live.delete(id)
+              ? [free(id), `free ${name}`]
+              : [malloc(id, size), `malloc ${live.set(id, `o${++objects}`).get(id)} ${size}`];
+          });
+          expect(await stepsOf(`${head}\n${pairs.map(([line]) => line).join('\n')}\n`)).toEqual(
+            pairs.map(([, step]) => step),
+          );
+        },
+      ),
+      seeded,
+    ),
+  );
+
+  test('a graph as a snapshot', () =>
+    fc.assert(
+      fc.asyncProperty(fc.array(fc.array(fc.nat()), { minLength: 1 }), async (lists) => {
+        const targets = lists.map((list) => list.map((target) => target % lists.length));
+        const { heap } = await readHeap(
+          snapshot(targets.map((list, id) => [id, 0, list.map((target) => ['property', target])])),
+        );
+        expect(heap.graph.spaces[0].objects.map(({ references }) => references)).toEqual(
+          targets.map((list) => list.map((target) => `@${target}`)),
+        );
+      }),
+      seeded,
+    ));
+});
+
+describe.each(Object.entries(READERS))('%s', (format, [sample, read]) => {
+  const lineBased = (change) =>
+    ['v8', 'counterexample'].includes(format) ? sample : change(String(sample).replaceAll('\r', ''));
+  const variants =
+    format === 'hprof'
+      ? { gzip: () => gzipSync(sample) }
+      : {
+          gzip: () => gzipSync(sample),
+          'a byte-order mark': () => `\uFEFF${sample}`,
+          'UTF-16': () => Buffer.from(`\uFEFF${sample}`, 'utf16le'),
+          'big-endian UTF-16, zipped': () => gzipSync(Buffer.from(`\uFEFF${sample}`, 'utf16le').swap16()),
+          'UTF-16 without a mark': () => Buffer.from(sample, 'utf16le'),
+          CRLF: () => sample.replace(/\r?\n/g, '\r\n'),
+          CR: () => sample.replace(/\r?\n/g, '\r'),
+          'blank lines and trailing spaces': () => `\n\n${sample.replace(/\r?\n/g, ' \t\n\n')}`,
+          tabs: () => lineBased((text) => text.replaceAll(' ', '\t')),
+          'upper-case keywords': () =>
+            lineBased((text) =>
+              ['trace', 'heap'].includes(format)
+                ? text.replace(/^\w+|\w+=|locked|null/gm, (word) => word.toUpperCase())
+                : text.toUpperCase(),
+            ),
+        };
+
+  test.each(Object.keys(variants))('gives the same with %s', async (variant) => {
+    expect(await read(variants[variant]())).toEqual(await read(sample));
+  });
+
+  test('gives a result or a typed error when it is damaged', () => {
+    const original = Buffer.from(sample);
+    const damage = fc.tuple(
+      fc.nat(original.length),
+      fc.oneof(fc.nat(3), fc.nat(original.length)),
+      fc.oneof(
+        fc.uint8Array({ maxLength: 3 }),
+        fc.constantFrom('-1', '99999999999', '1e999', '"', '[', '\n', '0.5').map((text) => Buffer.from(text)),
+      ),
+    );
+    return fc.assert(
+      fc.asyncProperty(fc.array(damage, { minLength: 1, maxLength: 3 }), fc.boolean(), async (edits, zipped) => {
+        const damaged = edits.reduce(
+          (bytes, [at, cut, insert]) => Buffer.concat([bytes.subarray(0, at), insert, bytes.subarray(at + cut)]),
+          zipped ? gzipSync(original) : original,
+        );
+        const outcome = await read(damaged).then(
+          () => 'read',
+          (error) => error,
+        );
+        expect(
+          outcome === 'read' || outcome instanceof OracleError || /^Z_/.test(outcome.code),
+          String(outcome.stack),
+        ).toBe(true);
+      }),
+      { seed: 1, numRuns: 400 },
+    );
+  });
+});
+
+test('a line end that is split between chunks counts once', async () => {
+  const { lines } = await readTraceFile(await input(`#${'x'.repeat(1 << 18)}\r`, '\ntick\r', '\ntick'));
+  expect(lines).toEqual([2, 3]);
+});
+
+test.each([
+  [
+    'a tiny file that declares a huge heap',
+    snapshot(SNAPSHOT_NODES).replace('"node_count":4', '"node_count":40000000000'),
+    'the limit is 2,000,000 objects',
+  ],
+  ['a huge typed object', 'object a size=99999999999', 'size must be a whole number from 2 to 268435456'],
+  ['deep nesting', `{"a":${'['.repeat(100_000)}`, 'levels of nesting'],
+  ['an endless line', `object a ${'x'.repeat(5 << 20)}`, 'characters in a line'],
+  ['a cut-off snapshot', snapshot(SNAPSHOT_NODES).slice(0, -9), 'cut off'],
+  ['a cut-off dump', hprof(4).subarray(0, -9), 'cut off'],
+])('%s is refused, with the cause', async (_, content, message) => {
+  await expect(readHeap(content)).rejects.toThrow(message);
+});

@@ -1,0 +1,42 @@
+import { expect, test } from 'vitest';
+import { freeListSubject } from '../properties/faults/allocator.js';
+import { checkSubject } from '../properties/index.js';
+import { rulesOf, runCampaign } from '../properties/runner/campaign.js';
+import { BUILT_IN_CHECKS, REFUTED_CLAIMS } from '../properties/subjects/built-in.js';
+import { checksFor } from '../properties/subjects/checks-for.js';
+import { caseSize, caseText } from '../spec/case.js';
+import { RULE_NAMES, RULES } from '../spec/rules.js';
+
+test('every rule has a check, and every check has a rule', async () => {
+  const checks = [...BUILT_IN_CHECKS, ...REFUTED_CLAIMS, ...(await checksFor(freeListSubject('free-list')))];
+  const declared = new Set([...rulesOf([]), ...checks.flatMap((check) => check.rules)]);
+  expect([...declared].sort()).toEqual([...RULE_NAMES].sort());
+  expect(checks.filter((check) => check.rules.length === 0)).toEqual([]);
+});
+
+test('the host of the allocator faults is correct, and is really held to the rules that only outside subjects meet', async () => {
+  const { counterexamples, checked } = await checkSubject(freeListSubject('free-list'), { runs: 200 });
+  expect(counterexamples).toEqual([]);
+  expect(checked['allocator.empty-heap-is-whole']).toBeGreaterThan(0);
+});
+
+async function refute(rule) {
+  const { counterexamples } = await runCampaign(
+    REFUTED_CLAIMS.filter(({ name }) => name === rule),
+    { stopAtFirst: true },
+  );
+  return counterexamples[0];
+}
+
+test.each(RULE_NAMES.filter((name) => RULES[name].refuted))(
+  '%s is refuted by a counterexample that is found and shrunk',
+  async (rule) => {
+    const found = await refute(rule);
+    expect(found.violation.rule).toBe(rule);
+    expect(caseSize(found.case)).toBeLessThanOrEqual(Math.min(found.originalSize, 20));
+  },
+);
+
+test('the printed Table II already fails on one object and its root', async () => {
+  expect(caseText((await refute('src.printed-table-two-is-exact')).case)).toEqual(['space old', 'object a', 'root a']);
+});
