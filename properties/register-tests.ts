@@ -1,9 +1,11 @@
 import { describe, test } from 'vitest';
+import type { Counterexample } from '../spec/counterexample.js';
 import { wholeFrom } from '../spec/words.js';
+import { saveWithPage } from './pages/save.js';
 import { type CampaignOptions, MAX_SEED, type Report, randomSeed, rulesOf, runCampaign } from './runner/campaign.js';
 import type { Check } from './runner/check.js';
 import { describeCounterexample, replayCommand } from './runner/describe.js';
-import { DEFAULT_FOLDER, loadCounterexamples, saveCounterexample } from './runner/store.js';
+import { DEFAULT_FOLDER, loadCounterexamples } from './runner/store.js';
 
 export interface TestOptions extends Omit<CampaignOptions, 'saved'> {
   /** Where counterexamples are saved and looked for, `counterexamples` by default. */
@@ -29,22 +31,22 @@ export function registerTests(
         ...fromEnvironment(),
         saved: loadCounterexamples(folder, console.warn),
       }));
+    const failureOf = async (found: Counterexample): Promise<Error> =>
+      failure(describeCounterexample(found, replayCommand(await saveWithPage(folder, found, checks), replayFlags)));
     // The oracle has time limits of its own.
     const untimed = { timeout: 0 };
     for (const rule of rulesOf(checks)) {
       test(rule, untimed, async ({ skip }) => {
         const { counterexamples, notChecked } = await report();
         const found = counterexamples.find(({ violation }) => violation.rule === rule);
-        if (found)
-          throw failure(describeCounterexample(found, replayCommand(saveCounterexample(folder, found), replayFlags)));
+        if (found) throw await failureOf(found);
         if (notChecked[rule]) skip(`not checked: ${notChecked[rule]}`);
       });
     }
     test('no other rule is violated, and the cases reach every situation', untimed, async () => {
       const { counterexamples, vacuous } = await report();
       const other = counterexamples.find(({ violation }) => !rulesOf(checks).includes(violation.rule));
-      if (other)
-        throw failure(describeCounterexample(other, replayCommand(saveCounterexample(folder, other), replayFlags)));
+      if (other) throw await failureOf(other);
       if (vacuous.length > 0) throw failure(`The check is vacuous. No case reached: ${vacuous.join('; ')}`);
     });
   });

@@ -23,6 +23,8 @@ export interface Counterexample {
   /** The subject is not one of ours, whatever its name. */
   readonly outside?: boolean;
   readonly seed?: number;
+  /** Rules that were left unchecked when it was found. */
+  readonly skip?: readonly RuleName[];
   readonly originalSize: number;
   readonly violation: Violation;
   readonly case: Case;
@@ -36,6 +38,7 @@ const fileSchema = z.object({
   check: z.string(),
   outside: z.boolean().optional(),
   seed: z.number().optional(),
+  skip: z.array(z.enum(RULE_NAMES)).optional(),
   originalSize: z.number(),
   violation: z.object({
     rule: z.enum(RULE_NAMES, { error: 'this release has no such rule' }),

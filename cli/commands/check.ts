@@ -103,8 +103,10 @@ async function check(source: Source, options: Options): Promise<Outcome> {
       reports.push(await runCampaign(checks, campaign, executorFor(source, index, checks, pool)));
     }
   });
-  const violations = reports.flatMap(({ counterexamples }) =>
-    counterexamples.map((found) => report(found, out, flags)),
+  const violations = await report(
+    reports.flatMap(({ counterexamples }) => counterexamples),
+    out,
+    { checks: subjects.flat(), flags },
   );
   const skipped =
     campaign.runs === 0 ? reports.reduce((sum, { situations }) => sum + (situations[SKIPPED_STEP] ?? 0), 0) : 0;

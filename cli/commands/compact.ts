@@ -9,10 +9,14 @@ import {
   graphFigures,
   withReferencesCut,
 } from '../../properties/compaction/figures.js';
+import { heapFrames } from '../../properties/pages/heap-frames.js';
+import { html } from '../../properties/pages/markup.js';
+import { renderPage } from '../../properties/pages/page.js';
 import { examine } from '../../properties/runner/check.js';
 import { counted } from '../../properties/runner/describe.js';
 import { Judge } from '../../properties/runner/judge.js';
 import { shrink } from '../../properties/runner/shrink.js';
+import { writeWhole } from '../../properties/runner/store.js';
 import { COLLECTORS } from '../../properties/subjects/built-in.js';
 import type { HeapCase } from '../../spec/compaction/graph.js';
 import { type CollectorSettings, MAX_WORKERS, ROOT_POLICIES } from '../../spec/compaction/heap.js';
@@ -65,10 +69,16 @@ async function compact(file: string, options: Options): Promise<Outcome> {
       collectors[subject.name] = figuresOf(expected, outcome);
     };
     const violation = await examine(collectorCheck(subject, note), heapCase, judge);
-    if (violation) violations.push(report(await shrink(collectorCheck(subject), heapCase, violation), options.out));
+    if (violation)
+      violations.push(...(await report([await shrink(collectorCheck(subject), heapCase, violation)], options.out)));
   }
   const graph = graphFigures(expected);
   const rules = Object.keys(judge.evaluated);
+  if (options.html !== undefined) {
+    const introduction = html`<pre>${summary(file, graph, collectors).join('\n').trimEnd()}</pre>`;
+    const frames = heapFrames(expected, heapCase.settings, ['lisp2', 'jonkers', 'src', 'compressor']);
+    writeWhole(options.html, renderPage({ title: `Compacting ${nameOf(file)}`, introduction, frames }));
+  }
   return {
     violated: violations.length > 0,
     json: { format, ...graph, collectors, rulesChecked: rules, notes, violations: violations.map(({ json }) => json) },

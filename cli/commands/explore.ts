@@ -34,7 +34,10 @@ async function run(
       sieve: pool && ((subjects, bound, from, to) => pool.run({ type: 'sieve', subjects, bound, from, to })),
     }),
   );
-  const violations = results.flatMap(({ counterexamples }) => counterexamples.map((found) => report(found, out)));
+  const violations = await report(
+    results.flatMap(({ counterexamples }) => counterexamples),
+    out,
+  );
   return {
     violated: violations.length > 0,
     json: {

@@ -70,7 +70,7 @@ function summaryOf({ name, level, mistake }: Fault, hunts: readonly Hunt[]): Sum
 
 async function show(fault: Fault, { seed = 1, out }: Options): Promise<Outcome> {
   const result = await hunt(fault, seed);
-  const shown = result.counterexample && report(result.counterexample, out);
+  const shown = (await report(result.counterexample ? [result.counterexample] : [], out)).at(0);
   return {
     violated: !shown,
     json: { seed, faults: [{ ...summaryOf(fault, [result]), file: shown?.json.file }] },

@@ -1,7 +1,9 @@
+import { casePage } from '../../properties/pages/case-page.js';
 import { checkFor } from '../../properties/runner/campaign.js';
 import { type Check, examine } from '../../properties/runner/check.js';
 import { counted, listing } from '../../properties/runner/describe.js';
 import { Judge } from '../../properties/runner/judge.js';
+import { writeWhole } from '../../properties/runner/store.js';
 import { caseSize } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
 import { badInput } from '../../spec/errors.js';
@@ -35,14 +37,13 @@ export const defineReplay: Define = (command, act) => {
 async function replay(file: string, options: Options): Promise<Outcome> {
   const saved = await withInput(file, readCounterexampleFile);
   const check = await checkToReplay(saved, options);
-  const violation = await examine(check, saved.case, new Judge(options.skip), options.timeout);
-  const subject = check.subject;
-  if (violation) {
-    const { json, text } = reported(
-      { ...saved, subject, violation },
-      file === '-' ? undefined : file,
-      flagsOf(options),
-    );
+  const { skip = saved.skip } = options;
+  const violation = await examine(check, saved.case, new Judge(skip), options.timeout);
+  const { subject } = check;
+  const found = violation && { ...saved, subject, skip, violation };
+  if (options.html !== undefined) writeWhole(options.html, await casePage(check, saved.case, found));
+  if (found) {
+    const { json, text } = reported(found, file === '-' ? undefined : file, flagsOf(options));
     return { violated: true, json: { violations: [json] }, text: [text] };
   }
   const size = counted(caseSize(saved.case), saved.case.kind === 'heap' ? 'object' : 'step');

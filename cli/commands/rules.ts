@@ -32,7 +32,7 @@ async function rules(part: string, { seed, out }: Options): Promise<Outcome> {
   for (const name of names) {
     const { refuted, statement, source, departure } = RULES[name];
     const found = refuted && (await refute(name, seed));
-    const saved = found && out !== undefined ? report(found, out) : undefined;
+    const saved = found && out !== undefined ? (await report([found], out))[0] : undefined;
     const status = refuted ? 'refuted' : 'holds';
     entries.push({
       name,

@@ -1,13 +1,15 @@
 import { Option } from 'commander';
 import { refusalIn } from '../../model/refusal.js';
 import { initialMemory } from '../../model/short-term/machine.js';
+import type { Frame } from '../../properties/pages/page.js';
 import { checkFor } from '../../properties/runner/campaign.js';
 import { examine } from '../../properties/runner/check.js';
 import { counted } from '../../properties/runner/describe.js';
 import { shrink } from '../../properties/runner/shrink.js';
+import { writeWhole } from '../../properties/runner/store.js';
 import { memoryTarget } from '../../properties/short-term/targets.js';
 import type { Transition } from '../../properties/short-term/timing-rules.js';
-import { traceChecks } from '../../properties/short-term/trace-check.js';
+import { type TraceCheckOptions, traceChecks } from '../../properties/short-term/trace-check.js';
 import { builtInChecks } from '../../properties/subjects/built-in.js';
 import { badInput, OracleError } from '../../spec/errors.js';
 import {
@@ -26,6 +28,7 @@ import { figure, type Outcome, progress, table } from '../output.js';
 import { readTraceFile } from '../readers/files.js';
 import { nameOf, withInput } from '../readers/input.js';
 import type { TraceFile } from '../readers/log-builder.js';
+import { frameCollector, runPage } from '../reports/run-page.js';
 import { type Reported, report } from '../reports/violations.js';
 import { RunFigures } from '../run-figures.js';
 
@@ -96,9 +99,17 @@ async function run(path: string, options: Options): Promise<Outcome> {
   const needsPort = tickEvery !== undefined || (read.format !== 'trace' && config.allocator === 'regions');
   const file = needsPort ? portLog(read, config.allocator === 'regions', tickEvery) : read;
   const runs: Run[] = [];
-  for (const value of kappa ?? [config.kappa]) runs.push(await runOnce(path, file, { ...config, kappa: value }, out));
-  const violations = runs.flatMap(({ violation }) => violation ?? []);
   const steps = file.trace.operations.length;
+  const frames: Frame[] = [];
+  for (const value of kappa ?? [config.kappa]) {
+    const draw = html !== undefined && runs.length === 0 ? frameCollector(steps, frames) : undefined;
+    runs.push(await runOnce(path, file, { ...config, kappa: value }, out, draw));
+  }
+  const title = `${nameOf(path)}: ${counted(steps, 'step')} on ${config.allocator}, ${config.collection} collection`;
+  const summary = [...comparison(runs), '', ...file.notes.map((note) => `Note: ${note}.`)];
+  const plotted = runs.map(({ trace, figures }) => ({ name: `κ = ${figure(trace.config.kappa)}`, figures }));
+  if (html !== undefined) writeWhole(html, runPage(title, summary.join('\n').trimEnd(), plotted, frames));
+  const violations = runs.flatMap(({ violation }) => violation ?? []);
   const results = runs.map(jsonOf);
   return {
     violated: violations.length > 0,
@@ -111,11 +122,9 @@ async function run(path: string, options: Options): Promise<Outcome> {
       violations: violations.map(({ json }) => json),
     },
     text: [
-      `${nameOf(path)}: ${counted(steps, 'step')} on ${config.allocator}, ${config.collection} collection`,
+      title,
       '',
-      ...comparison(runs),
-      '',
-      ...file.notes.map((note) => `Note: ${note}.`),
+      ...summary,
       ...(violations.length > 0
         ? violations.map(({ text }) => text)
         : ['✓ the implementation equals the model after every step']),
@@ -123,7 +132,13 @@ async function run(path: string, options: Options): Promise<Outcome> {
   };
 }
 
-async function runOnce(path: string, file: TraceFile, config: MemoryConfig, out: string): Promise<Run> {
+async function runOnce(
+  path: string,
+  file: TraceFile,
+  config: MemoryConfig,
+  out: string,
+  draw: TraceCheckOptions['onTransition'],
+): Promise<Run> {
   const trace = { ...file.trace, config };
   let figures = new RunFigures(initialMemory(config));
   const onTransition = (transition: Transition, step: number): void => {
@@ -133,10 +148,15 @@ async function runOnce(path: string, file: TraceFile, config: MemoryConfig, out:
     if (step % 1024 === 0)
       progress(`κ = ${figure(config.kappa)}: step ${figure(step)} of ${figure(trace.operations.length)}`);
     figures.follow(transition, step);
+    draw?.(transition, step);
   };
   const violation = await examine(traceChecks(memoryTarget('run'), { onTransition })[0], trace);
   const builtIn = violation && checkFor(['short-term', 'regions'].flatMap(builtInChecks), trace);
-  return { trace, figures, violation: violation && builtIn && report(await shrink(builtIn, trace, violation), out) };
+  return {
+    trace,
+    figures,
+    violation: violation && builtIn && (await report([await shrink(builtIn, trace, violation)], out))[0],
+  };
 }
 
 function jsonOf({ trace, figures }: Run): object {

@@ -4,6 +4,7 @@ import type { RuleName } from '../../spec/rules.js';
 import type { Check } from '../runner/check.js';
 import { ask } from '../runner/dialogue.js';
 import type { Judge } from '../runner/judge.js';
+import { namedAfter } from '../runner/observation.js';
 import { type CollectorOutcome, flatCollector, type MakeCollector } from './collector-subject.js';
 import { expectationOf } from './expectation.js';
 import { heapDifference } from './heap-difference.js';
@@ -34,7 +35,12 @@ function claim(
     arbitrary: arbitraryHeap({ layouts: true }),
     *examine(heapCase, judge) {
       const session = yield* ask(() => collector.open(expectationOf(heapCase).before, heapCase.settings, []));
-      decide(judge, heapCase, yield* ask(() => session.collect(true)));
+      const outcome = yield* ask(() => session.collect(true));
+      const { heap, written } = outcome;
+      const { after } = expectationOf(heapCase);
+      if (typeof heap !== 'string')
+        judge.watcher?.(() => ({ kind: 'heap', expected: after, actual: namedAfter(after, heap), written }));
+      decide(judge, heapCase, outcome);
     },
   };
 }

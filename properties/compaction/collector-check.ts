@@ -7,6 +7,7 @@ import { times } from '../runner/arbitrary.js';
 import type { Check } from '../runner/check.js';
 import { ask, type Dialogue } from '../runner/dialogue.js';
 import type { Judge } from '../runner/judge.js';
+import { namedAfter } from '../runner/observation.js';
 import { type CollectorOutcome, type CollectorSubject, outcomeOf } from './collector-subject.js';
 import { type Expectation, expectationOf } from './expectation.js';
 import { followGraph } from './follow.js';
@@ -91,6 +92,7 @@ export function* judgeOutcome(
   { heap, written }: CollectorOutcome,
 ): Dialogue {
   judge.require('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
+  judge.watcher?.(() => ({ kind: 'heap', expected: after, actual: namedAfter(after, heap), written }));
   const objects = objectsByAddress(heap);
   const roots = heap.roots.map((root) => root.target);
   // biome-ignore lint/correctness/useYield: this subject's memory is at hand, so there is nothing to wait for

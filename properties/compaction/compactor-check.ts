@@ -1,10 +1,10 @@
 import type fc from 'fast-check';
-import { changedSlots } from '../../model/compaction/meaning.js';
+import { changedSlots, slide, slotValues } from '../../model/compaction/meaning.js';
 import { type GraphObject, type HeapCase, objectsOf } from '../../spec/compaction/graph.js';
-import type { Heap } from '../../spec/compaction/heap.js';
+import type { Heap, HeapObject } from '../../spec/compaction/heap.js';
 import type { Check } from '../runner/check.js';
 import { ask, type Dialogue, explained } from '../runner/dialogue.js';
-import type { Judge } from '../runner/judge.js';
+import { type Judge, Violated } from '../runner/judge.js';
 import { openSession, requireNumber } from '../subjects/subject.js';
 import { allowTimeFor } from './collector-check.js';
 import type { CompactorPlan, CompactorSession, CompactorSubject } from './compactor-subject.js';
@@ -139,20 +139,44 @@ function* collectAndJudge(
   yield* ask(() => session.collect());
   const written = yield* ask(() => session.writtenSlots?.());
   const targets = yield* foreign.roots(before);
-  const objects = yield* followGraph(judge, before, targets, foreign.looker(before));
+  const roots = before.roots.map((root, index) => ({ ...root, target: targets[index] }));
+  const slots = written ? foreign.slotsFrom(written, before) : undefined;
+  const found = new Map<HeapObject, HeapObject>();
+  let objects: HeapObject[];
+  const sofar = (): Heap => ({ ...before, objects: [...found.values()], roots });
+  const modelled = (): Heap =>
+    slide({
+      ...before,
+      spaces: [{ ...before.spaces[0], deadRatio: (100 * (allowance + 0.5)) / before.spaces[0].capacityWords }],
+    });
+  try {
+    objects = yield* followGraph(judge, before, targets, foreign.looker(before), found);
+    judgePlacement(judge, before.spaces[0], allowance, fatesOf(before.objects, objects));
+  } catch (error) {
+    if (!(error instanceof Violated)) throw error;
+    throw new Violated({
+      ...error.violation,
+      explanation: error.violation.explanation + stalePointerHint(before, modelled(), sofar()),
+    });
+  } finally {
+    judge.watcher?.(() => ({ kind: 'heap', expected: modelled(), actual: sofar(), isPartial: true, written: slots }));
+  }
   const fates = fatesOf(before.objects, objects);
-  judgePlacement(judge, before.spaces[0], allowance, fates);
   judgeData(judge, fates);
   if (session.hash) judgeHeaders(judge, fates);
-  const after = { ...before, objects, roots: before.roots.map((root, index) => ({ ...root, target: targets[index] })) };
-  if (written)
-    judgeExactness(
-      judge,
-      'src.updates-exactly-changed',
-      foreign.slotsFrom(written, before),
-      changedSlots(before, after),
-    );
+  const after = { ...before, objects, roots };
+  if (slots) judgeExactness(judge, 'src.updates-exactly-changed', slots, changedSlots(before, after));
   return after;
+}
+
+/** A pointer that was not updated leads the walk astray, so the cause may lie before the symptom. */
+function stalePointerHint(before: Heap, expected: Heap, seen: Heap): string {
+  const [was, due] = [slotValues(before), slotValues(expected)];
+  const [slot, value] =
+    [...slotValues(seen)].find(([name, target]) => target === was.get(name) && target !== due.get(name)) ?? [];
+  return slot
+    ? `\n${slot} still holds ${value}, as it did before. Its target belongs at ${due.get(slot)}: either that did not move, or ${slot} was not updated.`
+    : '';
 }
 
 /** Asks for the shape of an object that died, so there is room for it. */

@@ -16,17 +16,18 @@ export type Look = (sightings: readonly Sighting[]) => Dialogue<readonly (Conten
 /**
  * Walks the old and the new graph side by side from the roots. That tells which object is which, so a subject needs
  * no room for an identity in its objects. Returns the reachable objects as they are now, in their old order.
+ * `found` has them as it goes, for a caller that wants to see how far it came.
  */
 export function* followGraph(
   judge: Judge,
   before: Heap,
   roots: readonly Reference[],
   look: Look,
+  found = new Map<HeapObject, HeapObject>(),
 ): Dialogue<HeapObject[]> {
   const objects = new Map(before.objects.map((object) => [object.address, object]));
   const addresses = new Map<HeapObject, Address>();
   const occupants = new Map<Address, HeapObject>();
-  const found = new Map<HeapObject, HeapObject>();
   let level: (Sighting & { readonly pointer: () => string })[] = [];
 
   const follow = (

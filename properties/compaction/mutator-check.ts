@@ -8,6 +8,7 @@ import { OracleError } from '../../spec/errors.js';
 import type { Check } from '../runner/check.js';
 import { ask } from '../runner/dialogue.js';
 import type { Judge } from '../runner/judge.js';
+import { namedAfter } from '../runner/observation.js';
 import { walk } from './collector-subject.js';
 import { heapDifference } from './heap-difference.js';
 import { arbitraryProgram } from './programs.js';
@@ -51,6 +52,12 @@ export function mutatorCheck(subject: string, make: MakeMutator, parallel = fals
         const answer = yield* ask(() => answerOf(mutator, operation));
         const heap = walk(mutator.heap);
         judge.require('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
+        judge.watcher?.(() => ({
+          kind: 'heap',
+          step: index + 1,
+          expected: next.heap,
+          actual: namedAfter(next.heap, heap),
+        }));
         if (operation.type === 'full' || operation.type === 'minor') {
           judge.expect(
             'mutator.collections-are-invisible',

@@ -3,6 +3,7 @@ import { sharedWords } from '../../impl/compaction/parallel/job.js';
 import { ParallelSrc } from '../../impl/compaction/parallel/parallel-src.js';
 import { compiled, WorkerPool } from '../../impl/compaction/parallel/pool.js';
 import { type Protocol, parallelSrc } from '../../model/compaction/parallel.js';
+import type { Slot } from '../../spec/compaction/heap.js';
 import { type CollectorSubject, outcomeOf, walk } from './collector-subject.js';
 import { numberSlots } from './recorder.js';
 import type { AccessCounts } from './recording-worker.js';
@@ -27,14 +28,14 @@ export const THREADED_SRC: CollectorSubject = {
         collector.collectOn(pool, counts);
         const outcome = { heap: walk(flat, heap), overflow: collector.overflowReport() };
         if (!counts) return outcome;
-        const { slotAt, nameOf } = numberSlots(flat, heap);
-        const recording = { written: [] as ReturnType<typeof nameOf>[], slotsRead: 0 };
+        const { slotAt, nameOf, countRead, count } = numberSlots(flat, heap);
+        const written: Slot[] = [];
+        const wasRead = new Uint8Array(count + 1);
         slotAt.forEach((slot, address) => {
-          if (slot === 0) return;
-          recording.slotsRead += counts.reads[address];
-          for (let left = counts.writes[address]; left > 0; left--) recording.written.push(nameOf(slot));
+          wasRead[slot] = counts.reads[address];
+          for (let left = slot > 0 ? counts.writes[address] : 0; left > 0; left--) written.push(nameOf(slot));
         });
-        return { ...outcome, ...recording };
+        return { ...outcome, written, slotsRead: countRead(wasRead) };
       },
     };
   },

@@ -5,7 +5,7 @@ import { fieldSlot, type Heap, rootSlot, type Slot } from '../../spec/compaction
 export interface Recording {
   /** Every write to a slot, in order. */
   readonly written: Slot[];
-  /** How many different slots were read after marking, which reads them all. */
+  /** How many different roots and references were read after marking, which reads them all. */
   readonly slotsRead: number;
 }
 
@@ -15,7 +15,7 @@ export interface Recording {
  */
 export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: string) => void) => void): Recording {
   const { memory } = flat;
-  const { slotAt, nameOf, count } = numberSlots(flat, heap);
+  const { slotAt, nameOf, countRead, count } = numberSlots(flat, heap);
   const written: Slot[] = [];
   const wasRead = new Uint8Array(count + 1);
   let isMarking = true;
@@ -48,14 +48,19 @@ export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: str
   } finally {
     flat.memory = memory;
   }
-  return { written, slotsRead: wasRead.subarray(1).reduce((sum, bit) => sum + bit, 0) };
+  return { written, slotsRead: countRead(wasRead) };
 }
 
-/** `slotAt` holds, for each word, 0 or its slot's number. Names are made only for slots that are written. */
-export function numberSlots(
-  flat: FlatHeap,
-  { roots, objects }: Heap,
-): { slotAt: Int32Array; nameOf: (slot: number) => Slot; count: number } {
+interface SlotNumbers {
+  /** For each word, 0 or its slot's number. */
+  readonly slotAt: Int32Array;
+  readonly count: number;
+  /** Names are made only for slots that are written. */
+  nameOf(slot: number): Slot;
+  countRead(wasRead: Uint8Array): number;
+}
+
+export function numberSlots(flat: FlatHeap, { roots, objects }: Heap): SlotNumbers {
   const slotAt = new Int32Array(flat.memory.length);
   const owners: number[] = [-1];
   const classSlots: number[] = [];
@@ -71,5 +76,8 @@ export function numberSlots(
     if (owner < 0) return rootSlot(slot - 1);
     return fieldSlot(objects[owner].name, slot === classSlots[owner] ? 'class' : slot - classSlots[owner] - 1);
   };
-  return { slotAt, nameOf, count: owners.length - 1 };
+  // Every walk reads class words, to learn sizes, so they would only blur the figure.
+  const countRead = (wasRead: Uint8Array): number =>
+    wasRead.reduce((sum, bit, slot) => sum + (slot > 0 && slot !== classSlots[owners[slot]] ? bit : 0), 0);
+  return { slotAt, nameOf, countRead, count: owners.length - 1 };
 }

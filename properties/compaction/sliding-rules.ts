@@ -87,10 +87,7 @@ export function judgePlacement(judge: Judge, space: Space, allowance: number, fa
     judge.expect(
       'compaction.prefix-within-allowance',
       waste <= allowance,
-      misplaced(
-        'it should have moved',
-        `That leaves ${waste} dead, where ${allowance} is allowed.\nEither it did not move, or the pointer to it still leads to its old copy.`,
-      ),
+      misplaced('it should have moved', `That leaves ${waste} dead, where ${allowance} is allowed.`),
     );
     end = address + sizeWords;
     previous = name;

@@ -1,5 +1,6 @@
 import type { Violation } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
+import type { Observation } from './observation.js';
 
 export type Finding = Omit<Violation, 'rule'>;
 export type Counts<K extends string = string> = Partial<Record<K, number>>;
@@ -24,6 +25,9 @@ export class Judge {
   extraMs = 0;
   /** Runs when the case ends, however it ends, and may return what the subject wrote to stderr. */
   cleanUp: ((failed: boolean) => Promise<string | undefined> | string | undefined) | undefined;
+
+  /** Set for a picture. It is given a way to make each observation, so that those it drops cost nothing. */
+  watcher: ((observe: () => Observation) => void) | undefined;
 
   constructor(private readonly skipped: readonly RuleName[] = []) {}
 

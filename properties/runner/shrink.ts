@@ -55,7 +55,14 @@ export async function shrink(
   const goOn = (): boolean => work > 0 && performance.now() < deadline;
   const best = await reduce(reducer, start !== original && (await fails(start)) ? start : original, fails, goOn);
 
-  const identity = { subject: check.subject, check: check.name, outside: check.outside, seed, originalSize };
+  const identity = {
+    subject: check.subject,
+    check: check.name,
+    outside: check.outside,
+    seed,
+    skip: skip?.length ? skip : undefined,
+    originalSize,
+  };
   const earlier = history.filter((_, index) => Number.isInteger(Math.log2(history.length - index))).reverse();
   for (const candidate of [reducer.renamed(best), ...earlier]) {
     const violation = await examine(check, candidate, new Judge(skip), timeoutMs);

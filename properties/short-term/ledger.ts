@@ -161,13 +161,14 @@ export class Ledger {
   private place(block: Block, start: number): void {
     const { alignment } = this.terms;
     const { name, sizeBytes } = block;
+    const extent = { start, end: start + sizeBytes, block };
+    block.extent = extent;
     if (alignment && sizeBytes > 0) {
       this.judge.expect('allocator.blocks-are-aligned', start % alignment === 0, () => ({
         note: `${name} is not aligned`,
         explanation: `${name} starts ${start % alignment} bytes past a multiple of ${alignment}.`,
       }));
     }
-    const extent = { start, end: start + sizeBytes, block };
     const other = sizeBytes > 0 ? this.extents.overlapping(extent) : undefined;
     this.judge.require('allocator.blocks-never-overlap', other === undefined, () => {
       const { start: otherStart, block: owner } = other as typeof extent;
@@ -180,7 +181,6 @@ export class Ledger {
         explanation: `${name} (${sizeBytes} bytes) starts ${distance} ${owner.name} (${owner.sizeBytes} bytes) does, and ${owner.name} is still in use.`,
       };
     });
-    block.extent = extent;
     if (sizeBytes > 0) this.extents.add(extent);
   }
 }

@@ -62,8 +62,7 @@ export class TraceRun {
     this.pages = terms.exact || terms.kappa === undefined ? undefined : new PageRules(judge, session, terms.kappa);
   }
 
-  /** Returns whether the operation took effect. */
-  *step(operation: Operation): Dialogue<boolean> {
+  *step(operation: Operation): Dialogue {
     const { judge, ledger } = this;
     const before = this.state;
     const { state: after, events } = this.plan(operation);
@@ -75,21 +74,44 @@ export class TraceRun {
     ) {
       judge.reach(SKIPPED_STEP);
       if (refusal) this.onTransition?.({ operation, before, after: before, events });
-      return false;
+      return;
     }
     judge.steps += 1;
     const named = 'object' in operation ? this.byId.get(before.lifetimes.names.get(operation.object) ?? 0) : undefined;
-    if (!refusal) yield* ledger.verify(this.lastChanceToRead(operation, named, events));
-    const answer = yield* this.driver.perform(operation);
-    this.judgeAnswer(refusal, answer);
-    const tookEffect = !refusal && !answer.refusal;
-    const transition = tookEffect
-      ? { operation, before, after, events }
-      : { operation, before, after: before, events: refusal ? events : [] };
-    this.state = transition.after;
-    yield* this.follow(transition, named, answer.made);
-    this.onTransition?.(transition);
-    return tookEffect;
+    const said: string[] = [];
+    try {
+      if (!refusal) yield* ledger.verify(this.lastChanceToRead(operation, named, events));
+      const answer = yield* this.driver.perform(operation);
+      if (judge.watcher)
+        said.push(
+          ...(answer.refusal ? [`refused (${answer.refusal})`] : []),
+          ...this.notices.map(({ type, handle }) => `${type} ${this.byHandle.get(handle)?.name ?? 'something else'}`),
+        );
+      this.judgeAnswer(refusal, answer);
+      const tookEffect = !refusal && !answer.refusal;
+      const transition = tookEffect
+        ? { operation, before, after, events }
+        : { operation, before, after: before, events: refusal ? events : [] };
+      this.state = transition.after;
+      yield* this.follow(transition, named, answer.made);
+      this.onTransition?.(transition);
+    } finally {
+      judge.watcher?.(() => {
+        const blocks = ledger.live
+          .slice(0, 1000)
+          .map(({ name, extent, sizeBytes }) => ({ name, address: extent?.start, sizeBytes }));
+        return {
+          kind: 'step',
+          step: judge.step ?? 0,
+          operation,
+          state: this.state,
+          events,
+          isExact: this.terms.exact,
+          said,
+          blocks,
+        };
+      });
+    }
   }
 
   private plan(operation: Operation): MemoryStep {
