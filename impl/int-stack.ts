@@ -8,12 +8,17 @@ export class IntStack {
     this.items[this.length++] = value;
   }
 
+  pushPair(first: number, second: number): void {
+    this.push(first);
+    this.push(second);
+  }
+
   pop(): number {
     return this.items[--this.length];
   }
 }
 
-type Flat = Int32Array | Float64Array | Uint8Array;
+type Flat = Int32Array | Uint32Array | Float64Array | Uint8Array;
 
 /** A copy with at least `length` elements. Doubling keeps the cost of growth constant per element. */
 export function grown<T extends Flat>(array: T, length: number, limit = Number.POSITIVE_INFINITY): T {

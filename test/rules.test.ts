@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import regions from '../examples/typescript/regions.js';
 import { freeListSubject } from '../properties/faults/allocator.js';
 import { checkSubject } from '../properties/index.js';
 import { rulesOf, runCampaign } from '../properties/runner/campaign.js';
@@ -8,7 +9,7 @@ import { caseSize, caseText } from '../spec/case.js';
 import { RULE_NAMES, RULES } from '../spec/rules.js';
 
 test('every rule has a check, and every check has a rule', async () => {
-  const checks = [...BUILT_IN_CHECKS, ...REFUTED_CLAIMS, ...(await checksFor(freeListSubject('free-list')))];
+  const checks = [...BUILT_IN_CHECKS, ...REFUTED_CLAIMS, ...(await checksFor(freeListSubject('free-list'))), ...(await checksFor(regions))];
   const declared = new Set([...rulesOf([]), ...checks.flatMap((check) => check.rules)]);
   expect([...declared].sort()).toEqual([...RULE_NAMES].sort());
   expect(checks.filter((check) => check.rules.length === 0)).toEqual([]);

@@ -1,5 +1,5 @@
 /* Lisp2 in C on the same memory image as ours, with the same care: dead runs are skipped, the prefix is not moved,
- * and neighbours move in one copy. Each line of input asks for one timed collection. */
+ * neighbours move in one copy, and far targets are prefetched. Each line of input asks for one timed collection. */
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -7,6 +7,7 @@
 #include <time.h>
 
 enum { MARKED = 1, FILLER = 2, POINTER = 3, CLASS = 1, SIZE = 2, REFERENCES = 3, SERIAL = 2, FIRST_SLOT = 4 };
+enum { NEAR = 256, FAR_BATCH = 127 };
 
 static int32_t *restrict m, *restrict stack, *restrict saved;
 
@@ -16,11 +17,18 @@ static void mark(int32_t root) {
   int32_t depth = 0;
   m[stack[depth++] = m[root]] |= MARKED;
   while (depth > 0) {
-    int32_t object = stack[--depth], shape = m[object + CLASS], end = object + m[shape + SIZE];
-    for (int32_t slot = end - 1, first = end - m[shape + REFERENCES]; slot >= first; slot--) {
-      int32_t target = m[slot];
-      if (target >= 0 && !(m[target] & MARKED)) m[stack[depth++] = target] |= MARKED;
+    int32_t far[FAR_BATCH + 64], far_count = 0;
+    while (depth > 0 && far_count < FAR_BATCH) {
+      int32_t object = stack[--depth], shape = m[object + CLASS], end = object + m[shape + SIZE];
+      for (int32_t slot = end - 1, first = end - m[shape + REFERENCES]; slot >= first; slot--) {
+        int32_t target = m[slot];
+        if (target < 0) continue;
+        if ((uint32_t)(target - slot + NEAR) >= 2 * NEAR && far_count < FAR_BATCH + 64) __builtin_prefetch(m + (far[far_count++] = target), 1);
+        else if (!(m[target] & MARKED)) m[stack[depth++] = target] |= MARKED;
+      }
     }
+    for (int32_t index = 0; index < far_count; index++)
+      if (!(m[far[index]] & MARKED)) m[stack[depth++] = far[index]] |= MARKED;
   }
 }
 

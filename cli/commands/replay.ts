@@ -4,6 +4,8 @@ import { type Check, examine } from '../../properties/runner/check.js';
 import { counted, listing } from '../../properties/runner/describe.js';
 import { Judge } from '../../properties/runner/judge.js';
 import { writeWhole } from '../../properties/runner/store.js';
+import type { Observation } from '../../properties/runner/observation.js';
+import { operationLine } from '../../spec/short-term/trace-text.js';
 import { caseSize } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
 import { badInput } from '../../spec/errors.js';
@@ -38,21 +40,38 @@ async function replay(file: string, options: Options): Promise<Outcome> {
   const saved = await withInput(file, readCounterexampleFile);
   const check = await checkToReplay(saved, options);
   const { skip = saved.skip } = options;
-  const violation = await examine(check, saved.case, new Judge(skip), options.timeout);
+  const judge = new Judge(skip);
+  const steps: string[] = [];
+  judge.watcher = (observe) => {
+    if (steps.length < MOST_STEPS_SHOWN) steps.push(...stepLines(observe(), caseSize(saved.case)));
+  };
+  const violation = await examine(check, saved.case, judge, options.timeout);
+  const story = steps.length > 0 ? ['Each step as it ran, with what the subject did:', '', ...steps, ...(steps.length < MOST_STEPS_SHOWN ? [] : ['  …']), ''] : [];
   const { subject } = check;
   const found = violation && { ...saved, subject, skip, violation };
   if (options.html !== undefined) writeWhole(options.html, await casePage(check, saved.case, found));
   if (found) {
     const { json, text } = reported(found, file === '-' ? undefined : file, flagsOf(options));
-    return { violated: true, json: { violations: [json] }, text: [text] };
+    return { violated: true, json: { violations: [json] }, text: [...story, text] };
   }
   const size = counted(caseSize(saved.case), saved.case.kind === 'heap' ? 'object' : 'step');
   const text = [
     `✓ ${subject} breaks no rule in this case of ${size}. It was saved for ${saved.violation.rule}.`,
     '',
-    ...listing(saved.case).map((line) => `  ${line}`),
+    ...(story.length > 0 ? story : listing(saved.case).map((line) => `  ${line}`)),
   ];
   return { violated: false, json: { violations: [] }, text };
+}
+
+const MOST_STEPS_SHOWN = 200;
+
+/** Steps of the wind-down are shown too, which the case itself does not list. */
+function stepLines(observation: Observation, length: number): string[] {
+  if (observation.kind !== 'step') return [];
+  const { step, operation, said, blocks } = observation;
+  const address = 'size' in operation && said.length === 0 ? blocks.find(({ name }) => name === operation.object)?.address : undefined;
+  const answer = [...said, ...(address === undefined ? [] : [`at ${address}`])].join(', ');
+  return [`  ${String(step > length ? 'end' : step).padStart(4)}  ${operationLine(operation).padEnd(28)}  ${answer}`.trimEnd()];
 }
 
 /** A file names its subject but never says how to start it: opening a file must not run a command. */

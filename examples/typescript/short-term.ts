@@ -1,12 +1,11 @@
 // A starter: small, lazy short-term memory with clocks, finalizers and threads. Replace it with yours.
 //
 //   npx heap-oracle check --module short-term.ts
-import type { MemorySubject } from 'heap-oracle/properties';
+import type { MemoryHooks, MemorySubject } from 'heap-oracle/properties';
 
 const SLOT_BYTES = 128;
 const SLOTS = 512;
 
-type Hooks = Parameters<MemorySubject['open']>[0];
 
 /** A descriptor is a reference to a block that its `descriptors` counts. */
 interface Block {
@@ -30,7 +29,7 @@ class Thread {
 }
 
 class ShortTerm {
-  private readonly hooks: Hooks;
+  private readonly hooks: MemoryHooks;
   private readonly memory = new Uint8Array(SLOTS * SLOT_BYTES);
   private readonly unused = Array.from({ length: SLOTS }, (_, index) => index * SLOT_BYTES);
   private readonly blocks = new Map<number, Block>();
@@ -42,7 +41,7 @@ class ShortTerm {
   private period = 0;
   private lastNumber = 0;
 
-  constructor(hooks: Hooks) {
+  constructor(hooks: MemoryHooks) {
     this.hooks = hooks;
   }
 
@@ -187,5 +186,5 @@ export default {
     maxSize: SLOT_BYTES,
     capacityBytes: SLOTS * SLOT_BYTES,
   },
-  open: (hooks: Hooks) => new ShortTerm(hooks),
+  open: (hooks: MemoryHooks) => new ShortTerm(hooks),
 } satisfies MemorySubject;

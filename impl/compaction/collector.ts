@@ -15,11 +15,17 @@ import {
 
 export type Phases = Readonly<Record<string, () => void>>;
 
+const NEAR_WORDS = 256;
+const FAR_BATCH = 127;
+
 /** What the compactors share: marking, the dense prefix and the skipping of dead runs. */
 export abstract class Collector {
   readonly settings: CollectorSettings;
   protected memory: Int32Array;
   protected readonly stack = new IntStack();
+  /** Slots whose targets are likely to miss the cache, and one word that keeps their loads from being optimised away. */
+  private readonly farSlots = new Int32Array(FAR_BATCH + 1);
+  private farCount = 0;
   /** For each space, where its dense prefix ends and where its top will be. */
   protected readonly prefixEnds: Int32Array;
   protected readonly newTops: Int32Array;
@@ -65,7 +71,20 @@ export abstract class Collector {
 
   protected drainMarkStack(): void {
     const { stack } = this;
-    while (stack.length > 0) this.scan(stack.pop());
+    do {
+      while (stack.length > 0) this.scan(stack.pop());
+      this.visitFarSlots();
+    } while (stack.length > 0);
+  }
+
+  /** JavaScript has no prefetch. A loop of loads that do not depend on each other has the same effect: the misses overlap. */
+  protected visitFarSlots(): void {
+    const { memory, farSlots, farCount } = this;
+    let touched = 0;
+    for (let index = 0; index < farCount; index++) touched |= memory[memory[farSlots[index]]];
+    farSlots[FAR_BATCH] = touched;
+    this.farCount = 0;
+    for (let index = 0; index < farCount; index++) this.visit(farSlots[index], memory[farSlots[index]]);
   }
 
   protected scan(object: Address): void {
@@ -76,7 +95,12 @@ export abstract class Collector {
     // Last field first, so that the stack gives up the first field first and marking tends to follow allocation order.
     for (let slot = end - 1, first = end - memory[itsClass + INSTANCE_REFERENCES]; slot >= first; slot--) {
       const target = memory[slot];
-      if (target !== NULL) this.visit(slot, target);
+      if (target === NULL) continue;
+      if ((target - slot + NEAR_WORDS) >>> 0 < 2 * NEAR_WORDS) this.visit(slot, target);
+      else {
+        this.farSlots[this.farCount++] = slot;
+        if (this.farCount === FAR_BATCH) this.visitFarSlots();
+      }
     }
   }
 

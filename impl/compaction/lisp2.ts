@@ -52,8 +52,7 @@ export class Lisp2 extends Collector {
   }
 
   protected saveHeader(address: Address, header: number): void {
-    this.savedHeaders.push(address);
-    this.savedHeaders.push(header);
+    this.savedHeaders.pushPair(address, header);
   }
 
   protected destinationOf(object: Address): Address {

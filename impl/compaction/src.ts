@@ -6,12 +6,13 @@ import { Lisp2 } from './lisp2.js';
 
 /** The Single-Referent Collector, sections 3.1 to 3.5. It is a Lisp2 in that it can go on as one. */
 export class Src extends Lisp2 {
+  /** Pairs of a slot and its target, so that a slot whose target stays is not even read again. */
   protected readonly overflow = new IntStack();
   protected fellBack = false;
 
   /** The overflow table as the last collection's marking left it. */
   overflowReport(): OverflowReport {
-    return { entries: this.overflow.length, fellBack: this.fellBack };
+    return { entries: this.overflow.length / 2, fellBack: this.fellBack };
   }
 
   protected override phases(): Phases {
@@ -29,13 +30,13 @@ export class Src extends Lisp2 {
     if (this.settings.rootPolicy === 'thread') this.visit(slot, target);
     else {
       this.markObject(target);
-      this.addOverflowEntry(slot);
+      this.addOverflowEntry(slot, target);
     }
   }
 
   protected override visit(slot: Address, target: Address): void {
     const word = this.memory[target];
-    if (holdsPointer(word)) this.addOverflowEntry(slot);
+    if (holdsPointer(word)) this.addOverflowEntry(slot, target);
     else {
       if (!isMarked(word)) this.stack.push(target);
       if (word > MARKED) this.saveHeader(target, word & ~MARKED);
@@ -43,8 +44,8 @@ export class Src extends Lisp2 {
     }
   }
 
-  protected addOverflowEntry(slot: Address): void {
-    if (this.overflow.length < this.settings.overflowBound) this.overflow.push(slot);
+  protected addOverflowEntry(slot: Address, target: Address): void {
+    if (this.overflow.length < 2 * this.settings.overflowBound) this.overflow.pushPair(slot, target);
     else this.fellBack = true;
   }
 
@@ -73,11 +74,10 @@ export class Src extends Lisp2 {
 
   protected adjustOverflowEntries(): void {
     const { items, length } = this.overflow;
-    for (let index = 0; index < length; index++) this.adjustOverflowEntry(items[index]);
+    for (let index = 0; index < length; index += 2) this.adjustOverflowEntry(items[index], items[index + 1]);
   }
 
-  protected adjustOverflowEntry(slot: Address): void {
-    const target = this.memory[slot];
+  protected adjustOverflowEntry(slot: Address, target: Address): void {
     const destination = this.destinationOf(target);
     if (destination !== target) this.memory[slot] = destination;
   }

@@ -23,10 +23,12 @@ export function deadObject(code: 'dead-object' | 'double-free'): OracleError {
 }
 
 export function requireSize(sizeBytes: number): void {
-  if (sizeBytes >>> 0 !== sizeBytes || sizeBytes > MAX_SIZE_BYTES) {
-    throw new OracleError('bad-size', `a size is a whole number from 0 to ${MAX_SIZE_BYTES}, not ${sizeBytes}`);
-  }
+  if (sizeBytes >>> 0 !== sizeBytes || sizeBytes > LARGEST) throw badSize(sizeBytes);
 }
+
+/** The compiler folds a module's own constant, but not an imported one. */
+const LARGEST = MAX_SIZE_BYTES;
+const badSize = (sizeBytes: number): OracleError => new OracleError('bad-size', `a size is a whole number from 0 to ${LARGEST}, not ${sizeBytes}`);
 
 export function requireRange(offset: number, length: number, sizeBytes: number): void {
   if (!Number.isInteger(offset) || offset < 0 || offset + length > sizeBytes) {

@@ -14,9 +14,9 @@ export class NonMovingCompactFit extends CompactFit {
     return this.blockTable[(address - offset) / this.frameBytes] * this.frameBytes + offset;
   }
 
-  protected override transfer(from: number, to: number, blockBytes: number): void {
+  protected override transfer(from: number, to: number, length: number): void {
     const { blockTable, frameBytes } = this;
-    for (let offset = 0; offset < blockBytes; offset += frameBytes) {
+    for (let offset = 0; offset < length; offset += frameBytes) {
       const frame = blockTable[(from + offset) / frameBytes];
       blockTable[(from + offset) / frameBytes] = blockTable[(to + offset) / frameBytes];
       blockTable[(to + offset) / frameBytes] = frame;
@@ -30,12 +30,12 @@ export class NonMovingCompactFit extends CompactFit {
   }
 
   protected override store(address: number, bytes: Uint8Array): void {
-    const memory = this.pages.pool.bytes;
+    const memory = this.pool.bytes;
     for (let offset = 0; offset < bytes.length; offset++) memory[this.physical(address + offset)] = bytes[offset];
   }
 
   protected override fetch(address: number, into: Uint8Array): void {
-    const memory = this.pages.pool.bytes;
+    const memory = this.pool.bytes;
     for (let offset = 0; offset < into.length; offset++) into[offset] = memory[this.physical(address + offset)];
   }
 

@@ -5,6 +5,8 @@ import { grown } from '../int-stack.js';
 export class PagePool {
   bytes = new Uint8Array(0);
   words = new Int32Array(0);
+  /** Only for copying, eight bytes at a time. */
+  pairs = new BigInt64Array(0);
   inUse = 0;
   /** One byte for each page that the memory has room for. */
   private taken = new Uint8Array(0);
@@ -51,6 +53,7 @@ export class PagePool {
     this.taken = grown(this.taken, pages, this.maxPages);
     this.bytes = grown(this.bytes, this.taken.length * this.pageBytes, this.taken.length * this.pageBytes);
     this.words = new Int32Array(this.bytes.buffer);
+    this.pairs = new BigInt64Array(this.bytes.buffer);
     this.onGrow(this.taken.length);
   }
 }

@@ -17,6 +17,8 @@ const LAST_GENERATION = 2 ** 22 - 1;
 const blockBytesFor = (sizeBytes: number): number =>
   ((sizeBytes + BLOCK_HEADER_BYTES + ALIGNMENT_BYTES - 1) >>> 3) * ALIGNMENT_BYTES;
 
+const handleFor = (start: number, generation: number): Handle => (-1 - start - generation * GENERATION) as Handle;
+
 /** Section 2.2: bump allocation in lists of pages. There is no table of objects; a block starts with its size. */
 export class Regions {
   readonly pool: PagePool;
@@ -31,10 +33,11 @@ export class Regions {
   private readonly spare = new IntStack();
   private regionCount = 0;
   /** For each page; of a run of pages, only the first has them. */
-  protected usedBytes = new Float64Array(0);
+  protected usedBytes = new Uint32Array(0);
   protected nextPage = new Int32Array(0);
   protected owner = new Int32Array(0);
   private generations = new Int32Array(0);
+  private latestGeneration = 0;
   private readonly roomiest: RoomiestPages | undefined;
 
   constructor(
@@ -64,17 +67,23 @@ export class Regions {
     return region;
   }
 
-  allocate(region: number, sizeBytes: number): Handle {
+  /** Returns the block's start, for `handleAt`. */
+  allocate(region: number, sizeBytes: number): number {
     const blockBytes = blockBytesFor(sizeBytes);
     const current = this.currentPage[region];
-    const isNew = current === NONE || !this.fits(current, blockBytes);
-    const page = isNew ? this.addPages(region, blockBytes) : current;
-    const start = page * this.pageBytes + this.usedBytes[page];
-    this.usedBytes[page] += blockBytes;
+    const page = current !== NONE && this.fits(current, blockBytes) ? current : this.addPages(region, blockBytes);
+    const used = this.usedBytes[page];
+    const start = Math.imul(page, this.pageBytes) + used;
+    this.usedBytes[page] = used + blockBytes;
     this.pool.words[start >> 2] = sizeBytes;
-    if (blockBytes <= this.pageBytes)
-      this.currentPage[region] = this.roomiest ? this.roomiest.after(current, page) : page;
-    return this.handleAt(page, start);
+    this.latestGeneration = this.generations[page];
+    if ((page !== current || this.roomiest) && blockBytes <= this.pageBytes) this.currentPage[region] = this.roomiest?.after(current, page) ?? page;
+    return start;
+  }
+
+  /** The handle of the block that was just allocated. Apart and short, so that a caller can inline it and need not box the double. */
+  handleAt(start: number): Handle {
+    return handleFor(start, this.latestGeneration);
   }
 
   /** The region of an object whose page has not been freed, or NONE. */
@@ -84,7 +93,7 @@ export class Regions {
     const isCurrent =
       (start & (ALIGNMENT_BYTES - 1)) === 0 &&
       start - page * this.pageBytes < this.usedBytes[page] &&
-      this.handleAt(page, start) === handle;
+      handleFor(start, this.generations[page]) === handle;
     return isCurrent ? this.owner[page] : NONE;
   }
 
@@ -100,7 +109,7 @@ export class Regions {
   /** Linear in the region's pages, and in its objects only if someone listens for each. */
   free(region: number): void {
     for (let page = this.firstPage[region]; page !== NONE; page = this.nextPage[page]) {
-      if (this.listener.freed) this.forEachBlock(page, (start) => this.listener.freed?.(this.handleAt(page, start)));
+      if (this.listener.freed) this.forEachBlock(page, (start) => this.listener.freed?.(handleFor(start, this.generations[page])));
       this.releasePages(page);
     }
     this.firstPage[region] = NONE;
@@ -149,10 +158,6 @@ export class Regions {
 
   private pagesIn(page: number): number {
     return Math.ceil(this.usedBytes[page] / this.pageBytes);
-  }
-
-  private handleAt(page: number, start: number): Handle {
-    return (-1 - start - this.generations[page] * GENERATION) as Handle;
   }
 
   private forEachBlock(page: number, visit: (start: number, sizeBytes: number) => void): void {

@@ -38,6 +38,10 @@ export interface Audit {
 /** A global refresh waits this many advances longer, so that every other thread gets its ticks. */
 const GLOBAL_GRACE = 2;
 
+/** Apart, like the other errors, so that the hot paths stay short enough to be inlined. */
+const badExtension = (extension: number, { maxExtension }: MemoryConfig): OracleError =>
+  new OracleError('bad-extension', `an extension is a whole number from 0 to ${maxExtension}, not ${extension}`);
+
 /**
  * Chapter 2: self-collecting memory on compact-fit and regions. A descriptor is an entry of compact-fit's handle table,
  * or the complement of a region's index. A call that throws an `OracleError` has changed nothing.
@@ -51,6 +55,7 @@ export class ShortTermMemory {
   private readonly clocks: Clocks;
   protected readonly lazy: boolean;
   private readonly oldestFirst: boolean;
+  private readonly inRegions: boolean;
   private readonly objectLeases: Leases;
   private readonly regionLeases: Leases;
   private readonly finalizers = new Map<number, Finalizer>();
@@ -61,6 +66,7 @@ export class ShortTermMemory {
     this.config = configWith(config);
     this.lazy = this.config.collection === 'lazy';
     this.oldestFirst = this.config.order === 'oldest-first';
+    this.inRegions = this.config.allocator === 'regions';
     this.fit = this.newCompactFit(listener);
     this.regions = this.newRegions(listener);
     this.descriptors = this.newDescriptorPages();
@@ -79,26 +85,31 @@ export class ShortTermMemory {
   }
 
   malloc(sizeBytes: number): Handle {
+    if (this.inRegions) return this.mallocOnClock(sizeBytes);
     this.threads.active();
-    return this.config.allocator === 'regions' ? this.mallocOnClock(sizeBytes) : this.fit.malloc(sizeBytes);
+    return this.fit.malloc(sizeBytes);
   }
 
   /** Allocates in the clock's region, and refreshes that with extension 0. */
-  mallocOnClock(sizeBytes: number, clockId: ClockId = BASE_CLOCK): Handle {
+  mallocOnClock(sizeBytes: number, clock: ClockId = BASE_CLOCK): Handle {
+    return this.regions.handleAt(this.allocateOnClock(sizeBytes, clock));
+  }
+
+  private allocateOnClock(sizeBytes: number, clockId: ClockId): number {
     const thread = this.threads.active();
     requireSize(sizeBytes);
     if (clockId === GLOBAL_CLOCK) throw new OracleError('unknown-clock', 'global time has no region to allocate in');
     const clock = this.threads.clock(thread, clockId);
     if (clock.region === NONE) return this.mallocInNewRegion(thread, clock, sizeBytes);
-    const handle = this.regions.allocate(clock.region, sizeBytes);
+    const start = this.regions.allocate(clock.region, sizeBytes);
     this.addDescriptor(thread, ~clock.region, clock, 0);
-    return handle;
+    return start;
   }
 
   mallocInRegion(sizeBytes: number, id: RegionId): Handle {
     this.threads.active();
     requireSize(sizeBytes);
-    return this.regions.allocate(this.regionBehind(id), sizeBytes);
+    return this.regions.handleAt(this.regions.allocate(this.regionBehind(id), sizeBytes));
   }
 
   /** Does nothing to an object that has been refreshed, or lives in a region. */
@@ -256,10 +267,7 @@ export class ShortTermMemory {
 
   protected refreshHolder(thread: Thread, holder: number, extension: number, clock: ClockId): void {
     if (extension >>> 0 !== extension || extension > this.config.maxExtension) {
-      throw new OracleError(
-        'bad-extension',
-        `an extension is a whole number from 0 to ${this.config.maxExtension}, not ${extension}`,
-      );
+      throw badExtension(extension, this.config);
     }
     this.addDescriptor(
       thread,
@@ -272,7 +280,10 @@ export class ShortTermMemory {
   protected addDescriptor(thread: Thread, holder: number, clock: Clock, delay: number): void {
     this.descriptors.push(clock.listFor(delay), holder);
     this.addToCounter(holder, 1);
-    if (!this.lazy) return;
+    if (this.lazy) this.leaseAndProcess(thread, holder, clock, delay);
+  }
+
+  private leaseAndProcess(thread: Thread, holder: number, clock: Clock, delay: number): void {
     if (holder < 0) this.regionLeases.extend(~holder, clock, clock.time + delay + 1);
     else this.objectLeases.extend(holder, clock, clock.time + delay + 1);
     this.processOne(thread);
@@ -320,13 +331,13 @@ export class ShortTermMemory {
     this.processAll(this.threads.main);
   }
 
-  private mallocInNewRegion(thread: Thread, clock: Clock, sizeBytes: number): Handle {
+  private mallocInNewRegion(thread: Thread, clock: Clock, sizeBytes: number): number {
     const region = this.regions.open();
     try {
-      const handle = this.regions.allocate(region, sizeBytes);
+      const start = this.regions.allocate(region, sizeBytes);
       clock.region = region;
       this.addDescriptor(thread, ~region, clock, 0);
-      return handle;
+      return start;
     } catch (error) {
       if (clock.region === NONE) this.regions.free(region);
       throw error;

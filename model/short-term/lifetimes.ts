@@ -62,6 +62,11 @@ export interface Lifetimes {
   readonly regions: Table<string, Id>;
   /** The global clocks of threads that ended. They advance with global time until they are empty. */
   readonly orphans: readonly Id[];
+  /**
+   * `periods` is global time as we keep it. Implementations differ on which period a thread joins, so the contract
+   * holds them to that only while the main thread is `alone` and has not blocked, and then only to the `promise`.
+   */
+  readonly globalTime: 'periods' | 'alone' | 'promise';
 }
 
 export type LifetimeEvent =

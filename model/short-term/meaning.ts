@@ -22,7 +22,7 @@ import {
   block,
   clockNamed,
   endThread,
-  GLOBAL_GRACE,
+  refreshGlobally,
   registerClock,
   resume,
   startThread,
@@ -39,7 +39,7 @@ type Malloc = Extract<Operation, { type: 'malloc' }>;
 
 const UNUSED: Id = 0;
 
-export function initialLifetimes(config: MemoryConfig): Lifetimes {
+export function initialLifetimes(config: MemoryConfig, globalTime: Lifetimes['globalTime'] = 'periods'): Lifetimes {
   const now = {
     lastId: 0,
     names: emptyTable(),
@@ -47,7 +47,7 @@ export function initialLifetimes(config: MemoryConfig): Lifetimes {
     clocks: emptyTable(),
     threads: emptyTable(),
     regions: emptyTable(),
-    orphans: [],
+    orphans: [], globalTime,
   } as Mutable<Lifetimes>;
   startThread({ now, config, step: 0, largestSize: 0, events: [] }, MAIN_THREAD);
   return now;
@@ -151,7 +151,8 @@ function refresh(turn: Turn, holder: Id, thread: string, extension: number, cloc
   const { maxExtension } = turn.config;
   if (!isWhole(extension, 0, maxExtension))
     refuse('bad-extension', `an extension is a whole number from 0 to ${maxExtension}, not ${extension}`);
-  extend(turn, holder, clockNamed(turn, thread, clock), extension + 1 + (clock === GLOBAL_CLOCK ? GLOBAL_GRACE : 0));
+  if (clock === GLOBAL_CLOCK) refreshGlobally(turn, holder, thread, extension);
+  else extend(turn, holder, clockNamed(turn, thread, clock), extension + 1);
 }
 
 function bytesIn({ largestSize }: Turn, size: Size): number {

@@ -2,10 +2,10 @@ import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD } from '../../spec/short-term/tra
 import { emptyTable } from '../collections.js';
 import { present } from '../draft.js';
 import { refuse } from '../refusal.js';
-import { advance, drop, type Id, newClock, newId, type Thread, type Turn } from './lifetimes.js';
+import { advance, drop, extend, type Id, newClock, newId, type Thread, type Turn } from './lifetimes.js';
 
 /** How many advances later than a local one a global refresh runs out, so that every other thread gets its ticks. */
-export const GLOBAL_GRACE = 2;
+const GLOBAL_GRACE = 2;
 
 function update({ now }: Turn, name: string, change: Partial<Thread>): void {
   now.threads = now.threads.set(name, { ...present(now.threads, name), ...change });
@@ -14,6 +14,7 @@ function update({ now }: Turn, name: string, change: Partial<Thread>): void {
 export function startThread(turn: Turn, name: string): void {
   if (turn.now.threads.has(name)) refuse('name-in-use', `there is a thread ${name} already`);
   turn.now.threads = turn.now.threads.set(name, { clocks: emptyTable(), blocked: true, ticked: false });
+  if (name !== MAIN_THREAD) endSolitude(turn);
   for (const clock of [BASE_CLOCK, GLOBAL_CLOCK]) addClock(turn, name, clock);
   resume(turn, name);
 }
@@ -44,8 +45,19 @@ export function clockNamed({ now }: Turn, thread: string, name = BASE_CLOCK): Id
   );
 }
 
+function endSolitude({ now }: Turn): void {
+  if (now.globalTime === 'alone') now.globalTime = 'promise';
+}
+
+/** The promise: each thread that stays unblocked makes extension + 1 global ticks first. */
+export function refreshGlobally(turn: Turn, holder: Id, thread: string, extension: number): void {
+  const { globalTime, threads } = turn.now;
+  const promised = [...threads].filter(([name, { blocked }]) => (globalTime === 'promise' ? !blocked : name === thread));
+  for (const [name] of promised) extend(turn, holder, clockNamed(turn, name, GLOBAL_CLOCK), extension + 1 + (globalTime === 'promise' ? 0 : GLOBAL_GRACE));
+}
+
 export function tickGlobally(turn: Turn, thread: string): void {
-  if (present(turn.now.threads, thread).ticked) return;
+  if (present(turn.now.threads, thread).ticked && turn.now.globalTime === 'periods') return;
   update(turn, thread, { ticked: true });
   advance(turn, clockNamed(turn, thread, GLOBAL_CLOCK));
   endPeriodIfDue(turn);
@@ -53,6 +65,11 @@ export function tickGlobally(turn: Turn, thread: string): void {
 
 export function block(turn: Turn, thread: string): void {
   update(turn, thread, { blocked: true });
+  endSolitude(turn);
+  if (turn.now.globalTime === 'promise') {
+    drop(turn, clockNamed(turn, thread, GLOBAL_CLOCK), thread);
+    addClock(turn, thread, GLOBAL_CLOCK);
+  }
   endPeriodIfDue(turn);
 }
 
@@ -65,8 +82,8 @@ export function resume(turn: Turn, thread: string): void {
 export function endThread(turn: Turn, thread: string): void {
   if (thread === MAIN_THREAD) refuse('wrong-thread-state', 'the main thread cannot end');
   const { now } = turn;
-  const globalClock = clockNamed(turn, thread, GLOBAL_CLOCK);
   block(turn, thread);
+  const globalClock = clockNamed(turn, thread, GLOBAL_CLOCK);
   const inOrderOfRegistration = [...present(now.threads, thread).clocks.values()].sort((left, right) => left - right);
   for (const id of inOrderOfRegistration) if (id !== globalClock) drop(turn, id, MAIN_THREAD);
   now.clocks = now.clocks.set(globalClock, { ...present(now.clocks, globalClock), thread: MAIN_THREAD });

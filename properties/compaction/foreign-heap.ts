@@ -13,6 +13,7 @@ import {
 import { ask, askEach, type Dialogue, SubjectError } from '../runner/dialogue.js';
 import { Abandoned } from '../runner/judge.js';
 import { requireNumber } from '../subjects/subject.js';
+import { allOnesMinus } from '../subjects/wire.js';
 import type { CompactorSession, ObjectFields, WrittenSlot } from './compactor-subject.js';
 import type { Contents, Look, Sighting } from './follow.js';
 import type { Shape } from './graphs.js';
@@ -51,8 +52,7 @@ export class ForeignHeap {
     const addresses = new Map(planned.map(({ name }, index) => [name, (answers[index] as number) - this.base]));
     const at = (name: string): number => addresses.get(name) as number;
     const resolve = (name: string | null): Reference => (name === null ? null : at(name));
-    const word = (datum: Datum): number =>
-      (typeof datum === 'number' ? datum >>> 0 : this.base + at(datum.addressOf)) % 2 ** this.dataBits;
+    const word = (datum: Datum): number => this.unsigned(typeof datum === 'number' ? datum : this.base + at(datum.addressOf));
     const objects = planned.map(
       (object): HeapObject => ({
         name: object.name,
@@ -157,6 +157,13 @@ export class ForeignHeap {
         ? rootSlot(slot.root)
         : fieldSlot(names.get(slot.object) ?? `@${slot.object - this.base}`, slot.index),
     );
+  }
+
+  /** A negative number becomes its two's complement, so that a word's top bits are tested too. */
+  private unsigned(value: number): number {
+    if (value >= 0) return value % 2 ** this.dataBits;
+    const range = 2 ** Math.min(this.dataBits, 52);
+    return this.dataBits === 64 ? allOnesMinus(-value) : ((value % range) + range) % range;
   }
 
   private contentsFrom(fields: ObjectFields): Pick<Contents, 'references' | 'data'> {

@@ -277,9 +277,9 @@ export const COMPACTION_FAULTS: readonly Fault[] = [
     'overflow-passes-bound',
     'the entry that causes the fallback is still added',
     class extends Src {
-      protected override addOverflowEntry(slot: Address): void {
-        if (this.overflow.length === this.settings.overflowBound) this.overflow.push(slot);
-        super.addOverflowEntry(slot);
+      protected override addOverflowEntry(slot: Address, target: Address): void {
+        if (this.overflow.length === 2 * this.settings.overflowBound) this.overflow.pushPair(slot, target);
+        super.addOverflowEntry(slot, target);
       }
     },
     'exact',

@@ -61,9 +61,9 @@ export const COMPACT_FIT_FAULTS: readonly Fault[] = [
     class extends CompactFit {
       override realloc(handle: Handle, sizeBytes: number): void {
         const entry = this.entryOf(handle);
-        const room = this.blockBytesFor(this.sizes[entry]) - BLOCK_HEADER_BYTES;
+        const room = this.blockBytesFor(this.sizeOf(entry)) - BLOCK_HEADER_BYTES;
         super.realloc(handle, sizeBytes === room + 1 ? room : sizeBytes);
-        if (sizeBytes === room + 1) this.sizes[entry] = sizeBytes;
+        if (sizeBytes === room + 1) this.setSize(entry, sizeBytes);
       }
     },
   ),
@@ -71,8 +71,10 @@ export const COMPACT_FIT_FAULTS: readonly Fault[] = [
     'back-link-not-updated',
     'a move leaves the link to the abstract address behind',
     class extends CompactFit {
-      protected override transfer(from: number, to: number, blockBytes: number): void {
-        super.transfer(from + 4, to + 4, blockBytes - 4);
+      protected override transfer(from: number, to: number, length: number): void {
+        const stale = this.pool.words[to >> 2];
+        super.transfer(from, to, length);
+        this.pool.words[to >> 2] = stale;
       }
     },
   ),
@@ -80,8 +82,8 @@ export const COMPACT_FIT_FAULTS: readonly Fault[] = [
     'move-forgets-header-size',
     "a move copies the payload's length from the block's start",
     class extends CompactFit {
-      protected override transfer(from: number, to: number, blockBytes: number): void {
-        super.transfer(from, to, blockBytes - BLOCK_HEADER_BYTES);
+      protected override transfer(from: number, to: number, length: number): void {
+        super.transfer(from, to, length - BLOCK_HEADER_BYTES);
       }
     },
   ),
@@ -96,9 +98,9 @@ export const COMPACT_FIT_FAULTS: readonly Fault[] = [
     'large-block-leaks',
     'freeing a block larger than a page returns only its first page',
     class extends CompactFit {
-      protected override vacate(page: number, index: number, sizeBytes: number): void {
-        if (this.blockBytesFor(sizeBytes) > this.config.pageBytes) this.pages.pool.release(page, 1);
-        else super.vacate(page, index, sizeBytes);
+      protected override vacate(start: number, page: number, index: number, sizeBytes: number): void {
+        if (this.blockBytesFor(sizeBytes) > this.config.pageBytes) this.pool.release(start / this.config.pageBytes, 1);
+        else super.vacate(start, page, index, sizeBytes);
       }
     },
   ),
@@ -106,7 +108,7 @@ export const COMPACT_FIT_FAULTS: readonly Fault[] = [
 
 class LocatingFit extends CompactFit {
   readonly blockOf = (entry: number): number => this.startOf(entry);
-  readonly entryAt = (block: number): number => this.pages.pool.words[block >> 2];
+  readonly entryAt = (block: number): number => this.pool.words[block >> 2];
 }
 
 export const SHORT_TERM_FAULTS: readonly Fault[] = [

@@ -28,7 +28,11 @@ export function heapStrip({ heap, workspace, live, written, culprit }: Scene, ro
   const unit = Math.max(14, Math.min(44, Math.floor(room / (words + 1))));
   let next = 4 + (heap.roots.length + 1) * unit;
   // Free words are left out, so each space has its own origin.
-  const origins = heap.spaces.map(({ start, top }) => (next += (top - start + 1) * unit + 30) - (top + 1) * unit - 30);
+  const origins = heap.spaces.map(({ start, top }) => {
+    const origin = next - start * unit;
+    next += (top - start + 1) * unit + 30;
+    return origin;
+  });
   const x = (address: number): number =>
     Math.max(
       0,

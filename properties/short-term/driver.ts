@@ -1,6 +1,6 @@
 import { match } from 'ts-pattern';
 import { type ErrorCode, OracleError } from '../../spec/errors.js';
-import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation } from '../../spec/short-term/trace.js';
+import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type Size } from '../../spec/short-term/trace.js';
 import { type Awaitable, ask, type Dialogue } from '../runner/dialogue.js';
 import { requireNumber } from '../subjects/subject.js';
 import type { MemorySession } from './memory-subject.js';
@@ -63,22 +63,23 @@ export class Driver {
       clockName === BASE_CLOCK
         ? 0
         : (this.clocks.get(`${thread} ${clockName}`) ?? this.clocks.get(clockName) ?? UNKNOWN);
+    const sized = (size: Size): number => (session.takesBigSizes ? (size as number) : Number(size));
     const isGlobal = clockName === GLOBAL_CLOCK;
     return (
       match(operation)
         .with({ type: 'malloc' }, ({ size }) => {
           const method = methodFor(operation, this.terms);
-          if (method === 'malloc') return session.malloc(Number(size), size);
+          if (method === 'malloc') return session.malloc(sized(size));
           return method === 'mallocOnClock'
-            ? session.mallocOnClock(Number(size), clock, size)
-            : session.mallocInRegion(Number(size), region, size);
+            ? session.mallocOnClock(sized(size), clock)
+            : session.mallocInRegion(sized(size), region);
         })
         .with({ type: 'free' }, () => session.free(handle))
         .with({ type: 'refresh' }, ({ extension }) =>
           isGlobal ? session.globalRefresh(handle, extension) : session.refresh(handle, extension, clock),
         )
         .with({ type: 'tick' }, () => (isGlobal ? session.globalTick() : session.tick(clock)))
-        .with({ type: 'realloc' }, ({ size }) => session.realloc(handle, Number(size), size))
+        .with({ type: 'realloc' }, ({ size }) => session.realloc(handle, sized(size)))
         // The ledger does the reading and writing. This call is for a subject that must refuse a dead object.
         .with({ type: 'read' }, { type: 'write' }, () => this.terms.exact && session.verify(handle, 0, 0, 0))
         .with({ type: 'collect' }, () => session.collect())

@@ -15,12 +15,14 @@ export class ExpiryRules {
   /** Objects that have run out and whose free has yet to be reported, on a deadline and not. */
   private readonly due = new Map<Id, Waiting>();
   private readonly orphaned = new Map<Id, Waiting>();
-  /** Objects and regions that a clock held when it was unregistered or its thread ended. */
+  /** Objects and regions that a clock held when it was unregistered or its thread ended, or global time among threads. */
   private readonly lingering = new Set<Id>();
   /** For each thread, at most how many expired descriptors it has, less the calls that it has made since it had none. */
   private readonly backlog = new Map<string, number>();
   /** Descriptors of such clocks, which an outside subject may expire at any time. */
   private slack = 0;
+  /** The threads that refreshed each holder globally, and '' for any local refresh. */
+  private readonly refreshers = new Map<Id, Set<string>>();
   private justAdvanced: Id | undefined;
 
   constructor(
@@ -52,16 +54,23 @@ export class ExpiryRules {
   }
 
   /** Takes note of a step, before `ranOut` is told its objects. */
-  follow(operation: Operation, events: readonly LifetimeEvent[], before: Lifetimes): void {
+  follow(operation: Operation, events: readonly LifetimeEvent[], before: Lifetimes, after: Lifetimes): void {
     const { thread = MAIN_THREAD, type } = operation;
+    const { exact, collectsOnRefresh } = this.terms;
+    const isGlobal = 'clock' in operation && operation.clock === GLOBAL_CLOCK;
     this.justAdvanced = events[0]?.type === 'advanced' ? events[0].clock : undefined;
+    if (before.globalTime !== after.globalTime) {
+      const [main] = before.threads.values();
+      for (const holders of before.clocks.get(main.clocks.get(GLOBAL_CLOCK) ?? 0)?.calendar.values() ?? []) this.linger(holders);
+    }
     if (type === 'end') this.endThread(thread, before);
     for (const event of events) {
-      if (event.type === 'dropped' && !this.terms.exact) this.linger(event.due);
+      if (event.type === 'dropped' && !exact) this.linger(event.due);
       else if (event.type === 'advanced' || event.type === 'dropped') this.addBacklog(event.thread, event.due.size);
+      else if (event.type === 'refreshed' && isGlobal && after.globalTime === 'promise') this.linger([event.holder]);
+      if (event.type === 'refreshed' && this.terms.offers.has('blockThread')) this.noteRefresher(event.holder, thread, isGlobal);
     }
-    const processes =
-      type === 'tick' || (this.terms.collectsOnRefresh && events.some((event) => event.type === 'refreshed'));
+    const processes = (exact || !isGlobal) && (type === 'tick' || (collectsOnRefresh && events.some((event) => event.type === 'refreshed')));
     if (type === 'collect') this.backlog.delete(thread);
     else if (processes && this.callsOwed(thread) > 0) this.backlog.set(thread, (this.backlog.get(thread) ?? 0) - 1);
   }
@@ -107,9 +116,20 @@ export class ExpiryRules {
       this.expectNone(
         'short-term.orphans-drain',
         this.orphaned,
-        'Its clock, thread or region is gone, and it was never freed.',
+        'Its clock, thread or region is gone, or global time has long passed it, and it was never freed.',
       );
     this.expectNone('allocator.nothing-remains', this.due, 'It was never freed.');
+  }
+
+  /** After enough global ticks by the `running` threads alone: what only they refreshed, and only globally, is freed. */
+  judgeProgress(running: readonly string[]): void {
+    const isTheirs = ({ block }: Waiting): boolean => [...(this.refreshers.get(block.region ?? block.id) ?? [''])].every((thread) => running.includes(thread));
+    const stuck = new Map([...this.due, ...this.orphaned].filter(([, waiting]) => isTheirs(waiting)));
+    this.expectNone('short-term.blocked-threads-hold-nobody-up', stuck, 'Every thread that is not blocked has made more than enough global ticks since.');
+  }
+
+  private noteRefresher(holder: Id, thread: string, isGlobal: boolean): void {
+    this.refreshers.set(holder, (this.refreshers.get(holder) ?? new Set<string>()).add(isGlobal ? thread : ''));
   }
 
   private expectNone(rule: RuleName, list: ReadonlyMap<Id, Waiting>, why: string): void {
@@ -134,8 +154,6 @@ export class ExpiryRules {
       this.judge.count('short-term.orphans-drain');
       return;
     }
-    const calendar = before.clocks.get(before.threads.get(thread)?.clocks.get(GLOBAL_CLOCK) ?? 0)?.calendar;
-    for (const holders of calendar?.values() ?? []) this.linger(holders);
     if (owed === 0 || this.terms.collection === 'eager') return;
     // Its expired list may hold a descriptor of anything.
     this.slack += owed;

@@ -97,6 +97,18 @@ export class Ledger {
     }));
   }
 
+  /** Shows an early free whose memory has not been given out again yet. */
+  *judgeUsedBytes(): Dialogue {
+    const { live, session } = this;
+    if (!session.usedBytes || live.length > MOST_BLOCKS_TRACKED) return;
+    const liveBytes = live.reduce((sum, block) => sum + block.sizeBytes, 0);
+    const used = requireNumber(yield* ask(() => session.usedBytes?.()), 'usedBytes');
+    this.judge.expect('allocator.live-blocks-count-as-used', used >= liveBytes, () => ({
+      note: 'too much was freed',
+      explanation: `The program may still use ${live.map(({ name }) => name).join(', ') || 'nothing'}, ${liveBytes} bytes in all, and usedBytes is ${used}.`,
+    }));
+  }
+
   /** Writes new bytes to `written`, and reads a few other blocks back in turn, all in one exchange. */
   *touch(written: Block | undefined): Dialogue {
     const { live } = this;

@@ -1,6 +1,5 @@
 import type { Audit } from '../../impl/short-term/short-term-memory.js';
 import type { MemoryConfig } from '../../spec/short-term/config.js';
-import type { Size } from '../../spec/short-term/trace.js';
 import type { Dice } from '../runner/arbitrary.js';
 import type { Awaitable } from '../runner/dialogue.js';
 import type { Session } from '../subjects/subject.js';
@@ -55,9 +54,11 @@ export interface MemoryHooks {
  * is `dereference`. Null is a refusal. Clock 0 is the base clock and thread 0 the main thread.
  */
 export interface MemorySession extends Session {
-  malloc?(size: number, exactSize: Size): Awaitable<number | null>;
+  /** @internal Sizes that a number would round are passed as bigints. */
+  readonly takesBigSizes?: boolean;
+  malloc?(size: number): Awaitable<number | null>;
   free?(handle: number): Awaitable<unknown>;
-  realloc?(handle: number, size: number, exactSize: Size): Awaitable<number | null>;
+  realloc?(handle: number, size: number): Awaitable<number | null>;
   /** A view of the block's own memory. */
   bytes?(handle: number, size: number): Uint8Array;
   /** In place of `bytes`: sets byte i, from `start` to before `end`, to 1 + (seed + i) mod 251. */
@@ -65,7 +66,7 @@ export interface MemorySession extends Session {
   /** With `fill`: the first such byte that has another value, or -1. */
   verify?(handle: number, start: number, end: number, seed: number): Awaitable<number>;
   usableSize?(handle: number): Awaitable<number>;
-  /** The bytes in blocks that are not freed, by any measure. */
+  /** The bytes in blocks or pages that are not freed, with or without their overhead. */
   usedBytes?(): Awaitable<number>;
 
   dereference?(handle: number): Awaitable<number>;
@@ -82,9 +83,9 @@ export interface MemorySession extends Session {
   /** The finalizer calls `hooks.finalized`, and vetoes the free if asked to. */
   setFinalizer?(handle: number, veto: boolean): Awaitable<unknown>;
 
-  mallocOnClock?(size: number, clock: number, exactSize: Size): Awaitable<number | null>;
+  mallocOnClock?(size: number, clock: number): Awaitable<number | null>;
   createRegion?(): Awaitable<number | null>;
-  mallocInRegion?(size: number, region: number, exactSize: Size): Awaitable<number | null>;
+  mallocInRegion?(size: number, region: number): Awaitable<number | null>;
   refreshRegion?(region: number, extension: number, clock: number): Awaitable<unknown>;
   unregisterRegion?(region: number): Awaitable<unknown>;
 
@@ -99,7 +100,7 @@ export interface MemorySession extends Session {
   globalTick?(): Awaitable<unknown>;
 }
 
-export type MemoryMethod = keyof MemorySession;
+export type MemoryMethod = Exclude<keyof MemorySession, 'takesBigSizes'>;
 
 /** The contract level: an allocator, compact-fit, short-term memory or regions, with any layout and policy. */
 export interface MemorySubject {

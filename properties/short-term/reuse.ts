@@ -31,7 +31,7 @@ export function* fillingRequests(session: MemorySession, terms: Terms): Dialogue
 function* isGranted(session: MemorySession, size: number): Dialogue<boolean> {
   const answer = yield* ask(() => {
     try {
-      return session.malloc?.(size, size);
+      return session.malloc?.(size);
     } catch (error) {
       if (error instanceof OracleError) return null;
       throw error;

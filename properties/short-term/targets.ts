@@ -82,7 +82,7 @@ function limitsFor(config: MemoryConfig): MemoryLimits {
 }
 
 function target(name: string, situations: readonly string[], open: MemoryTarget['open']): MemoryTarget {
-  const offers = methodsOf(open(NO_HOOKS, DEFAULT_CONFIG) as MemorySession);
+  const offers = methodsOf(open(NO_HOOKS, DEFAULT_CONFIG) as MemorySession) as Set<MemoryMethod>;
   return { name, exact: true, offers, situations, drawConfig, meaningConfig: (config) => config, limitsFor, open };
 }
 

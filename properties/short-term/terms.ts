@@ -1,4 +1,6 @@
 import { match } from 'ts-pattern';
+import type { Lifetimes } from '../../model/short-term/lifetimes.js';
+import { initialLifetimes } from '../../model/short-term/meaning.js';
 import type { RuleName } from '../../spec/rules.js';
 import type { MemoryConfig } from '../../spec/short-term/config.js';
 import { GLOBAL_CLOCK, type Operation, type Size } from '../../spec/short-term/trace.js';
@@ -31,6 +33,10 @@ export function termsOf(target: MemoryTarget, config: MemoryConfig): Terms {
     offers: target.offers,
     config: target.meaningConfig(config),
   };
+}
+
+export function initialMeaning({ config, exact }: Terms): Lifetimes {
+  return initialLifetimes(config, exact ? 'periods' : 'alone');
 }
 
 /** The method that an operation needs, if it needs one. */
@@ -81,6 +87,7 @@ export function contractRules(terms: Terms): Partial<Record<RuleName, string | u
     'allocator.freed-memory-is-reused': undefined,
     'allocator.realloc-keeps-bytes': needs('realloc', has('realloc')),
     'allocator.blocks-are-aligned': needs('the limit alignment', terms.alignment),
+    ...(!terms.exact && { 'allocator.live-blocks-count-as-used': needs('usedBytes', has('usedBytes')) }),
     'allocator.nothing-remains': needs(
       has('tick') ? 'usedBytes or the limit reportsFrees' : 'usedBytes',
       has('usedBytes') || has('pagesInUse') || reportsFrees,
@@ -118,6 +125,7 @@ export function contractRules(terms: Terms): Partial<Record<RuleName, string | u
         'the limit reportsFrees, and unregisterClock or endThread',
         reportsFrees && (has('unregisterClock') || has('endThread')),
       ),
+      ...(has('blockThread') && { 'short-term.blocked-threads-hold-nobody-up': needs('globalRefresh and the limit reportsFrees', reportsFrees && has('globalRefresh')) }),
       'short-term.finalizer-runs-once': needs('setFinalizer', has('setFinalizer')),
     }),
   };

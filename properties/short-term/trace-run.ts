@@ -20,7 +20,7 @@ import { ExpiryRules } from './expiry-rules.js';
 import { type Block, Ledger, MOST_BLOCKS_TRACKED } from './ledger.js';
 import type { ExactSession, MemoryHooks, MemorySession } from './memory-subject.js';
 import { PageRules } from './page-rules.js';
-import { isOffered, mayAskFor, type Terms } from './terms.js';
+import { initialMeaning, isOffered, mayAskFor, type Terms } from './terms.js';
 import type { Transition } from './timing-rules.js';
 
 export interface Notice {
@@ -54,7 +54,7 @@ export class TraceRun {
     readonly terms: Terms,
     private readonly notices: Notice[],
   ) {
-    this.state = initialMemory(terms.config);
+    this.state = { ...initialMemory(terms.config), lifetimes: initialMeaning(terms) };
     this.ledger = new Ledger(judge, session, terms);
     this.expiry = new ExpiryRules(judge, terms);
     this.driver = new Driver(session, terms);
@@ -182,7 +182,7 @@ export class TraceRun {
     const { operation, before } = transition;
     const events = transition.events as readonly LifetimeEvent[];
     const tookEffect = transition.after !== before;
-    if (tookEffect) this.expiry.follow(operation, events, before.lifetimes);
+    if (tookEffect) this.expiry.follow(operation, events, before.lifetimes, transition.after.lifetimes);
     if (tookEffect && named && operation.type === 'finalizer') this.finalizers.set(named.id, operation);
     const released = this.retire(events);
     const heard = this.hear(operation.type === 'realloc' && !this.exact ? named : released);
@@ -200,6 +200,7 @@ export class TraceRun {
     yield* ledger.touch(arrival ?? (tookEffect && operation.type === 'write' ? named : undefined));
 
     if (this.exact) return yield* this.exact.follow(transition, heard.lines, [...arrivals, ...(moved ?? [])]);
+    if (operation.type === 'tick' || operation.type === 'collect' || released) yield* ledger.judgeUsedBytes();
     judge.reach('a move', !!moved?.length);
     if (terms.kappa === undefined || !moved || this.hasUnreportedExpiry) return;
     const frees = heard.frees + (released || operation.type === 'realloc' ? 1 : 0);

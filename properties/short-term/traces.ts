@@ -1,7 +1,7 @@
 import type fc from 'fast-check';
 import { match, P } from 'ts-pattern';
 import { type LifetimeEvent, type Lifetimes, revived } from '../../model/short-term/lifetimes.js';
-import { initialLifetimes, stepLifetimes } from '../../model/short-term/meaning.js';
+import { stepLifetimes } from '../../model/short-term/meaning.js';
 import type { MemoryConfig } from '../../spec/short-term/config.js';
 import {
   BASE_CLOCK,
@@ -14,7 +14,7 @@ import {
 import { CaseArbitrary, type Dice } from '../runner/arbitrary.js';
 import type { MemoryMethod, MemoryTarget } from './memory-subject.js';
 import { sizeDrawer } from './sizes.js';
-import { isOffered, type Terms, termsOf } from './terms.js';
+import { initialMeaning, isOffered, type Terms, termsOf } from './terms.js';
 import { traceReducer } from './trace-reducer.js';
 
 type Type = Operation['type'];
@@ -70,7 +70,7 @@ class TraceWriter {
     private readonly terms: Terms,
   ) {
     const has = (method: MemoryMethod): number => Number(terms.offers.has(method));
-    this.state = initialLifetimes(terms.config);
+    this.state = initialMeaning(terms);
     this.drawSize = sizeDrawer(dice, terms);
     this.misuseShare = terms.exact ? dice.pick([0, 0.02, 0.15]) : 0;
     this.globalShare = has('globalTick') * dice.pick([0, 0, 0.3, 0.9]);
@@ -103,7 +103,8 @@ class TraceWriter {
       );
       const order = dice.pick(['any', 'any', 'oldest', 'newest'] as const);
       for (let steps = dice.int(1, longest); steps > 0; steps--) this.add(dice.weighted(weights), order);
-      if (dice.chance(0.012)) this.burst();
+      // If frees go unreported, an early one shows only once the memory is given out again.
+      if (dice.chance(terms.offers.has('tick') && terms.reportsFrees !== 'all' ? 0.03 : 0.012)) this.burst();
     }
     return this.operations;
   }

@@ -6,6 +6,7 @@ const by = (thread: string, operation: Operation): Operation =>
 
 /** The operations that let everything go. Each is chosen after the one before has run. */
 export function* windDown(run: TraceRun): Generator<Operation> {
+  yield* goOnWithoutTheBlocked(run);
   for (const [thread, { blocked }] of run.state.lifetimes.threads) if (blocked) yield by(thread, { type: 'resume' });
   // A finalizer's veto brings an object back once, which takes a second round.
   for (let round = 0; round < 2; round++) {
@@ -14,6 +15,20 @@ export function* windDown(run: TraceRun): Generator<Operation> {
     yield* runOut(run);
     yield* drain(run);
   }
+}
+
+/** Two rounds of global ticks end at least one period, whichever one each thread joined. */
+const globalRounds = ({ terms }: TraceRun): number => 2 * (terms.maxExtension + 4);
+
+function* goOnWithoutTheBlocked(run: TraceRun): Generator<Operation> {
+  const { offers, reportsFrees, collection } = run.terms;
+  const { threads } = run.state.lifetimes;
+  const running = [...threads].filter(([, { blocked }]) => !blocked).map(([name]) => name);
+  const canTell = reportsFrees && offers.has('globalRefresh') && (collection === 'eager' || offers.has('collect'));
+  if (!canTell || running.length === 0 || running.length === threads.size) return;
+  for (let round = 0; round < globalRounds(run); round++) for (const thread of running) yield by(thread, { type: 'tick', clock: GLOBAL_CLOCK });
+  for (const thread of running) yield by(thread, { type: 'collect' });
+  run.expiry.judgeProgress(running);
 }
 
 function* letGo(run: TraceRun): Generator<Operation> {
@@ -53,7 +68,7 @@ function* drain(run: TraceRun): Generator<Operation> {
   const isWatching = terms.reportsFrees === 'all' || !(terms.offers.has('usedBytes') || terms.offers.has('pagesInUse'));
   for (
     let round = 0;
-    expiry.hasOrphans && (expiry.waiting > 0 || !isWatching) && round < (terms.maxExtension + 3) * terms.maxClocks;
+    expiry.hasOrphans && (expiry.waiting > 0 || !isWatching) && round < Math.max(globalRounds(run), (terms.maxExtension + 3) * terms.maxClocks);
     round++
   ) {
     for (const thread of threads)

@@ -23,7 +23,7 @@ export async function checksFor(candidate: Subject): Promise<Check[]> {
   const subject: Subject & Remote = validateSubject(candidate);
   if (subject.kind === 'collector') return [{ ...collectorCheck(subject), outside: true }];
   const checks = subject.kind === 'compactor' ? await forCompactor(subject) : await forMemory(subject);
-  return checks.map((check) => ({ ...check, outside: true, ready: subject.ready }));
+  return checks.map((check) => ({ ...check, outside: true, situations: [], ready: subject.ready }));
 }
 
 async function forCompactor(subject: CompactorSubject & Remote): Promise<Check[]> {

@@ -35,12 +35,12 @@ function repliesOn(
   };
 }
 
-export function memoryRequests(call: Call, wire: Wire): Required<Omit<MemorySession, 'bytes' | 'close'>> {
+export function memoryRequests(call: Call, wire: Wire): Required<Omit<MemorySession, 'bytes' | 'close' | 'takesBigSizes'>> {
   const { done, number, nullable } = repliesOn(call, wire);
   return {
-    malloc: (_, size) => nullable('malloc', BigInt(size)),
+    malloc: (size) => nullable('malloc', BigInt(size)),
     free: (handle) => done('free', handle),
-    realloc: (handle, _, size) => nullable('realloc', handle, BigInt(size)),
+    realloc: (handle, size) => nullable('realloc', handle, BigInt(size)),
     fill: (...operands) => done('fill', ...operands),
     verify: (...operands) => number('verify', ...operands),
     usableSize: (handle) => number('usable-size', handle),
@@ -60,9 +60,9 @@ export function memoryRequests(call: Call, wire: Wire): Required<Omit<MemorySess
     registerClock: () => nullable('register-clock'),
     unregisterClock: (clock) => done('unregister-clock', clock),
     setFinalizer: (handle, veto) => done('set-finalizer', handle, Number(veto)),
-    mallocOnClock: (_, clock, size) => nullable('malloc-on-clock', BigInt(size), clock),
+    mallocOnClock: (size, clock) => nullable('malloc-on-clock', BigInt(size), clock),
     createRegion: () => nullable('create-region'),
-    mallocInRegion: (_, region, size) => nullable('malloc-in-region', BigInt(size), region),
+    mallocInRegion: (size, region) => nullable('malloc-in-region', BigInt(size), region),
     refreshRegion: (...operands) => done('refresh-region', ...operands),
     unregisterRegion: (region) => done('unregister-region', region),
     startThread: () => nullable('start-thread'),

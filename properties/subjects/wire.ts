@@ -3,12 +3,16 @@ const LOW_BITS = 40n;
 const LOW_RANGE = 2 ** 40;
 const MOST_HIGH_PARTS = 4095;
 
+/** The number that stands for 2⁶⁴ − `amount` on the wire. */
+export const allOnesMinus = (amount: number): number => EXACT_BELOW + LOW_RANGE - amount;
+
 /**
  * Numbers on the wire have 64 bits, and ours 53. A value too large, such as a tagged pointer, keeps its low 40 bits
  * and has its high ones replaced by a short code, which preserves alignment and distances.
  */
 export class Wire {
-  private readonly highParts: bigint[] = [];
+  /** All ones comes first, so that `allOnesMinus` can name such words without a `Wire`. */
+  private readonly highParts = [(1n << (64n - LOW_BITS)) - 1n];
 
   number(word: string | undefined): number {
     if (word === undefined) throw new Error('a number is missing');

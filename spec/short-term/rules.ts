@@ -40,6 +40,10 @@ export const ALLOCATOR_RULES = {
       'An allocator that declares that it coalesces can serve, once all is freed, whatever it could serve when new.',
     source: CONTRACT,
   },
+  'allocator.live-blocks-count-as-used': {
+    statement: 'The bytes that a subject reports as used are at least those of the blocks that the program may still use.',
+    source: CONTRACT,
+  },
   'allocator.nothing-remains': {
     statement:
       'Once everything is freed or has run out and is collected, no object, descriptor or page is still in use.',
@@ -81,7 +85,7 @@ export const SHORT_TERM_RULES = {
     statement:
       "The refreshes of an unregistered clock, and the local ones of a thread that ended, run out at once; that thread's " +
       'global ones within (largest extension + 3) periods of global time. What they held is freed like anything else, ' +
-      'or at the contract level within (largest extension + 3) × clocks further rounds of ticks and a collect.',
+      'or at the contract level within 2 × (largest extension + 4) or (largest extension + 3) × clocks rounds of ticks, whichever is more, and a collect.',
     source: LIBSCM,
     departure:
       "libscm advances such clocks one step at a time, in turns. The main thread takes over an ended thread's descriptors.",
@@ -97,6 +101,15 @@ export const SHORT_TERM_RULES = {
       'A thread advances at its first global tick in each period, and a period ends when every unblocked thread has ticked. ' +
       "A global refresh with extension n runs out at its thread's (n + 3)-th advance, so each thread that stays " +
       'unblocked makes n + 1 global ticks first.',
+    source: LIBSCM,
+    departure:
+      'Here, as in libscm, a thread that starts or resumes beside others sits out the period under way. The contract leaves ' +
+      'that open: once a thread has started or blocked, it asks only for the n + 1 ticks, and that the object is freed in the end.',
+  },
+  'short-term.blocked-threads-hold-nobody-up': {
+    statement:
+      'What only unblocked threads have refreshed, and only globally, is freed within 2 × (largest extension + 4) rounds of ' +
+      'their global ticks and a collect, while the other threads stay blocked.',
     source: LIBSCM,
   },
   'short-term.machine-refines-meaning': {

@@ -52,17 +52,17 @@ export class SrcWorker extends Src {
     for (let root = this.index; root < length; root += this.settings.workers) {
       if (memory[items[root]] !== NULL) this.visitRoot(items[root], memory[items[root]]);
     }
-    do {
-      while (stack.length > 0) {
-        const object = stack.pop();
-        this.count(object);
-        this.scan(object);
-        if (stack.length > 1) team.offer(stack);
-      }
-    } while (team.steal(stack));
+    do this.drainMarkStack();
+    while (team.steal(stack));
     if (!Number.isFinite(this.settings.overflowBound))
-      Atomics.add(this.job.control, Control.overflowEntries, this.overflow.length);
+      Atomics.add(this.job.control, Control.overflowEntries, this.overflow.length / 2);
     team.barrier();
+  }
+
+  protected override scan(object: Address): void {
+    this.count(object);
+    super.scan(object);
+    if (this.stack.length > 1) this.team.offer(this.stack);
   }
 
   protected override visit(slot: Address, target: Address): void {
@@ -74,7 +74,7 @@ export class SrcWorker extends Src {
       }
       word = found;
     }
-    this.addOverflowEntry(slot);
+    this.addOverflowEntry(slot, target);
   }
 
   protected override markObject(object: Address): void {
@@ -89,11 +89,11 @@ export class SrcWorker extends Src {
   }
 
   /** The bound is on all tables together, so only then do workers count their entries as they go. */
-  protected override addOverflowEntry(slot: Address): void {
+  protected override addOverflowEntry(slot: Address, target: Address): void {
     const { control } = this.job;
     const bound = this.settings.overflowBound;
     if (bound === Number.POSITIVE_INFINITY || Atomics.add(control, Control.overflowEntries, 1) < bound)
-      this.overflow.push(slot);
+      this.overflow.pushPair(slot, target);
     else control[Control.fellBack] = 1;
   }
 
