@@ -27,7 +27,8 @@ const CONTESTANTS: Readonly<Record<string, (first: string, second: string) => Pr
 };
 
 const [kind, first, second] = process.argv.slice(2);
-const { exitOnSignals, print } = await import('../cli/output.js');
+const { exit, exitOnSignals, print } = await import('../cli/output.js');
 exitOnSignals();
 const run = await CONTESTANTS[kind](first, second);
 for await (const _ of createInterface(process.stdin)) await print((await run()).join(' '));
+exit(0);

@@ -139,7 +139,7 @@ async function oracle(): Promise<void> {
   if (status !== 0) throw new Error(stderr);
   more['`run` on a million operations with 100,000 live blocks'] = {
     seconds: (performance.now() - start) / 1000,
-    'peak MB': Number(stderr) / 1024,
+    'peak MB': Math.max(...stderr.split('\n').map(Number)) / 1024,
   };
 }
 

@@ -1,4 +1,5 @@
 import { Map as HashMap, List } from 'immutable';
+import { IdTable } from './id-table.js';
 
 /*
  * The model's collections. Each change gives a new value that shares all but a few nodes with the old one, so a step
@@ -26,4 +27,5 @@ export interface Row<T> extends Iterable<T> {
 }
 
 export const emptyTable = <K, V>(): Table<K, V> => HashMap<K, V>();
+export const emptyIdTable = <V>(): Table<number, V> => new IdTable<V>();
 export const emptyRow = <T>(): Row<T> => List<T>();

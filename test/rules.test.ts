@@ -9,7 +9,12 @@ import { caseSize, caseText } from '../spec/case.js';
 import { RULE_NAMES, RULES } from '../spec/rules.js';
 
 test('every rule has a check, and every check has a rule', async () => {
-  const checks = [...BUILT_IN_CHECKS, ...REFUTED_CLAIMS, ...(await checksFor(freeListSubject('free-list'))), ...(await checksFor(regions))];
+  const checks = [
+    ...BUILT_IN_CHECKS,
+    ...REFUTED_CLAIMS,
+    ...(await checksFor(freeListSubject('free-list'))),
+    ...(await checksFor(regions)),
+  ];
   const declared = new Set([...rulesOf([]), ...checks.flatMap((check) => check.rules)]);
   expect([...declared].sort()).toEqual([...RULE_NAMES].sort());
   expect(checks.filter((check) => check.rules.length === 0)).toEqual([]);

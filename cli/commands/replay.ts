@@ -3,13 +3,13 @@ import { checkFor } from '../../properties/runner/campaign.js';
 import { type Check, examine } from '../../properties/runner/check.js';
 import { counted, listing } from '../../properties/runner/describe.js';
 import { Judge } from '../../properties/runner/judge.js';
-import { writeWhole } from '../../properties/runner/store.js';
 import type { Observation } from '../../properties/runner/observation.js';
-import { operationLine } from '../../spec/short-term/trace-text.js';
+import { writeWhole } from '../../properties/runner/store.js';
 import { caseSize } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
 import { badInput } from '../../spec/errors.js';
 import type { RuleName } from '../../spec/rules.js';
+import { operationLine } from '../../spec/short-term/trace-text.js';
 import { type Define, examples, htmlOption, skipOption, timeoutOption, withSubjectOptions } from '../options.js';
 import type { Outcome } from '../output.js';
 import { readCounterexampleFile } from '../readers/files.js';
@@ -46,7 +46,16 @@ async function replay(file: string, options: Options): Promise<Outcome> {
     if (steps.length < MOST_STEPS_SHOWN) steps.push(...stepLines(observe(), caseSize(saved.case)));
   };
   const violation = await examine(check, saved.case, judge, options.timeout);
-  const story = steps.length > 0 ? ['Each step as it ran, with what the subject did:', '', ...steps, ...(steps.length < MOST_STEPS_SHOWN ? [] : ['  …']), ''] : [];
+  const story =
+    steps.length > 0
+      ? [
+          'Each step as it ran, with what the subject did:',
+          '',
+          ...steps,
+          ...(steps.length < MOST_STEPS_SHOWN ? [] : ['  …']),
+          '',
+        ]
+      : [];
   const { subject } = check;
   const found = violation && { ...saved, subject, skip, violation };
   if (options.html !== undefined) writeWhole(options.html, await casePage(check, saved.case, found));
@@ -69,9 +78,14 @@ const MOST_STEPS_SHOWN = 200;
 function stepLines(observation: Observation, length: number): string[] {
   if (observation.kind !== 'step') return [];
   const { step, operation, said, blocks } = observation;
-  const address = 'size' in operation && said.length === 0 ? blocks.find(({ name }) => name === operation.object)?.address : undefined;
+  const address =
+    'size' in operation && said.length === 0
+      ? blocks.find(({ name }) => name === operation.object)?.address
+      : undefined;
   const answer = [...said, ...(address === undefined ? [] : [`at ${address}`])].join(', ');
-  return [`  ${String(step > length ? 'end' : step).padStart(4)}  ${operationLine(operation).padEnd(28)}  ${answer}`.trimEnd()];
+  return [
+    `  ${String(step > length ? 'end' : step).padStart(4)}  ${operationLine(operation).padEnd(28)}  ${answer}`.trimEnd(),
+  ];
 }
 
 /** A file names its subject but never says how to start it: opening a file must not run a command. */

@@ -34,6 +34,7 @@ typedef struct {
   void *(*realloc)(void *handle, size_t size);
   size_t (*usable_size)(void *handle);
   size_t (*used_bytes)(void);
+  size_t (*used_blocks)(void);
 
   /* Compact-fit. size_class returns 0 for a size that has no class. */
   void *(*dereference)(void *handle);
@@ -189,7 +190,7 @@ static inline int ho_hello(const ho_subject *s) {
 #endif
     HO_OFFER(reset, "reset");
   HO_OFFER(malloc, "malloc"), HO_OFFER(free, "free"), HO_OFFER(realloc, "realloc");
-  HO_OFFER(usable_size, "usable-size"), HO_OFFER(used_bytes, "used-bytes");
+  HO_OFFER(usable_size, "usable-size"), HO_OFFER(used_bytes, "used-bytes"), HO_OFFER(used_blocks, "used-blocks");
   HO_OFFER(dereference, "dereference"), HO_OFFER(size_class, "size-class");
   HO_OFFER(page_of, "page-of"), HO_OFFER(pages_in_use, "pages-in-use");
   HO_OFFER(refresh, "refresh"), HO_OFFER(tick, "tick"), HO_OFFER(collect, "collect");
@@ -234,6 +235,7 @@ static inline int ho_answer_allocator(const ho_subject *s, const char *request) 
   if (HO_IS("realloc")) return handle = ho_pointer(), ho_ok_pointer((s->realloc)(handle, (size_t)ho_number()));
   if (HO_IS("usable-size")) return ho_ok_number(s->usable_size(ho_pointer()));
   if (HO_IS("used-bytes")) return ho_ok_number(s->used_bytes());
+  if (HO_IS("used-blocks")) return ho_ok_number(s->used_blocks());
   if (HO_IS("dereference")) return ho_ok_number((uintptr_t)s->dereference(ho_pointer()));
   if (HO_IS("page-of")) return ho_ok_number(s->page_of(ho_pointer()));
   if (HO_IS("pages-in-use")) return ho_ok_number(s->pages_in_use());

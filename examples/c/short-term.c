@@ -62,8 +62,7 @@ static void *counted_malloc(size_t size) {
   return memory;
 }
 
-/* Any measure will do, if it returns to where it began. */
-static size_t my_used_bytes(void) { return allocations; }
+static size_t my_used_blocks(void) { return allocations; }
 
 static void *my_malloc(size_t size) {
   header *object = size <= PTRDIFF_MAX - sizeof(header) ? counted_malloc(sizeof(header) + size) : NULL;
@@ -246,7 +245,7 @@ int main(void) {
       .limits = "collection lazy; reports-frees objects; max-size 2048; alignment 16; page-bytes 1024; max-clocks 1",
       .malloc = my_malloc,
       .free = my_free,
-      .used_bytes = my_used_bytes,
+      .used_blocks = my_used_blocks,
       .refresh = my_refresh,
       .tick = my_tick,
       .collect = my_collect,

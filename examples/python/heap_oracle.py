@@ -14,7 +14,7 @@ _replies = sys.stdout
 _PATTERN = bytes(range(1, 252))
 _NULLABLE = """malloc realloc size_class register_clock malloc_on_clock create_region malloc_in_region start_thread
     allocate get_root""".split()
-_VALUED = "verify usable_size used_bytes dereference page_of pages_in_use read hash allowance".split()
+_VALUED = "verify usable_size used_bytes used_blocks dereference page_of pages_in_use read hash allowance".split()
 _PLAIN = """free fill refresh tick collect unregister_clock set_finalizer refresh_region unregister_region switch_thread
     block_thread resume_thread end_thread global_refresh global_refresh_region global_tick plan write set_root
     register_again""".split()

@@ -6,7 +6,6 @@ import type { MemoryHooks, MemorySubject } from 'heap-oracle/properties';
 const SLOT_BYTES = 128;
 const SLOTS = 512;
 
-
 /** A descriptor is a reference to a block that its `descriptors` counts. */
 interface Block {
   readonly address: number;

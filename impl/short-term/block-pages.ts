@@ -35,9 +35,14 @@ export class BlockPages {
     this.firstPage = count * CLASS_WORDS;
     this.pageWords = BITMAP + Math.ceil(blocksPerPage[0] / 32);
     this.records = new Int32Array(this.firstPage);
-    for (let sizeClass = 0; sizeClass < count; sizeClass++) this.records.set([blockBytes[sizeClass], blocksPerPage[sizeClass], NONE, NONE], sizeClass * CLASS_WORDS);
+    for (let sizeClass = 0; sizeClass < count; sizeClass++)
+      this.records.set([blockBytes[sizeClass], blocksPerPage[sizeClass], NONE, NONE], sizeClass * CLASS_WORDS);
     this.pool = new PagePool(config.pageBytes, config.memoryBytes, (pages) => {
-      this.records = grown(this.records, this.firstPage + pages * this.pageWords, this.firstPage + pages * this.pageWords);
+      this.records = grown(
+        this.records,
+        this.firstPage + pages * this.pageWords,
+        this.firstPage + pages * this.pageWords,
+      );
       onGrow(pages);
     });
   }
@@ -75,7 +80,8 @@ export class BlockPages {
   pageToCompact(page: number, kappa: number): number {
     const { records } = this;
     const sizeClass = records[page + CLASS];
-    const mustCompact = records[page + USED_BLOCKS] === records[sizeClass + BLOCKS_PER_PAGE] && records[sizeClass + NOT_FULL] >= kappa;
+    const mustCompact =
+      records[page + USED_BLOCKS] === records[sizeClass + BLOCKS_PER_PAGE] && records[sizeClass + NOT_FULL] >= kappa;
     return mustCompact ? records[sizeClass + NEWEST] : NONE;
   }
 
@@ -108,10 +114,16 @@ export class BlockPages {
     for (let sizeClass = 0; sizeClass < this.firstPage; sizeClass += CLASS_WORDS) {
       const list = [NONE];
       for (let page = records[sizeClass + OLDEST]; page !== NONE; page = records[page + NEWER]) {
-        invariant(notFull.delete(page) && records[page + OLDER] === list.at(-1) && records[page + CLASS] === sizeClass, 'a page is listed wrongly');
+        invariant(
+          notFull.delete(page) && records[page + OLDER] === list.at(-1) && records[page + CLASS] === sizeClass,
+          'a page is listed wrongly',
+        );
         list.push(page);
       }
-      invariant(list.at(-1) === records[sizeClass + NEWEST] && list.length - 1 === records[sizeClass + NOT_FULL], 'a class miscounts its list');
+      invariant(
+        list.at(-1) === records[sizeClass + NEWEST] && list.length - 1 === records[sizeClass + NOT_FULL],
+        'a class miscounts its list',
+      );
     }
     invariant(notFull.size === 0, 'a page that is not full is in no list');
     return waste;

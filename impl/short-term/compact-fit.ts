@@ -150,10 +150,14 @@ export class CompactFit {
     for (let entry = 0; entry < this.entryCount; entry++) {
       const [start, page, index, sizeBytes] = this.table.subarray(entry * ENTRY_WORDS);
       if (start === NONE) continue;
-      invariant(this.pool.words[(this.physical(start) >> 2) + BACK_LINK] === entry, `the block of entry ${entry} does not link back to it`);
+      invariant(
+        this.pool.words[(this.physical(start) >> 2) + BACK_LINK] === entry,
+        `the block of entry ${entry} does not link back to it`,
+      );
       if (page !== LARGE) (found.get(page) ?? (found.set(page, []).get(page) as number[])).push(index);
       waste.headers += BLOCK_HEADER_BYTES;
-      waste[page === LARGE ? 'largeTails' : 'blockInternal'] += this.blockBytesFor(sizeBytes) - BLOCK_HEADER_BYTES - sizeBytes;
+      waste[page === LARGE ? 'largeTails' : 'blockInternal'] +=
+        this.blockBytesFor(sizeBytes) - BLOCK_HEADER_BYTES - sizeBytes;
       visit(entry, sizeBytes);
     }
     Object.assign(waste, this.pages.audit(found));
@@ -162,7 +166,9 @@ export class CompactFit {
   /** The room that an object of this size takes, header included. */
   blockBytesFor(sizeBytes: number): number {
     const sizeClass = this.classes.classOf(sizeBytes);
-    return sizeClass < this.classes.count ? this.classes.blockBytes[sizeClass] : this.pagesFor(sizeBytes) * this.pool.pageBytes;
+    return sizeClass < this.classes.count
+      ? this.classes.blockBytes[sizeClass]
+      : this.pagesFor(sizeBytes) * this.pool.pageBytes;
   }
 
   private pagesFor(sizeBytes: number): number {

@@ -28,7 +28,8 @@ export function requireSize(sizeBytes: number): void {
 
 /** The compiler folds a module's own constant, but not an imported one. */
 const LARGEST = MAX_SIZE_BYTES;
-const badSize = (sizeBytes: number): OracleError => new OracleError('bad-size', `a size is a whole number from 0 to ${LARGEST}, not ${sizeBytes}`);
+const badSize = (sizeBytes: number): OracleError =>
+  new OracleError('bad-size', `a size is a whole number from 0 to ${LARGEST}, not ${sizeBytes}`);
 
 export function requireRange(offset: number, length: number, sizeBytes: number): void {
   if (!Number.isInteger(offset) || offset < 0 || offset + length > sizeBytes) {

@@ -77,7 +77,8 @@ export class Regions {
     this.usedBytes[page] = used + blockBytes;
     this.pool.words[start >> 2] = sizeBytes;
     this.latestGeneration = this.generations[page];
-    if ((page !== current || this.roomiest) && blockBytes <= this.pageBytes) this.currentPage[region] = this.roomiest?.after(current, page) ?? page;
+    if ((page !== current || this.roomiest) && blockBytes <= this.pageBytes)
+      this.currentPage[region] = this.roomiest?.after(current, page) ?? page;
     return start;
   }
 
@@ -109,7 +110,8 @@ export class Regions {
   /** Linear in the region's pages, and in its objects only if someone listens for each. */
   free(region: number): void {
     for (let page = this.firstPage[region]; page !== NONE; page = this.nextPage[page]) {
-      if (this.listener.freed) this.forEachBlock(page, (start) => this.listener.freed?.(handleFor(start, this.generations[page])));
+      if (this.listener.freed)
+        this.forEachBlock(page, (start) => this.listener.freed?.(handleFor(start, this.generations[page])));
       this.releasePages(page);
     }
     this.firstPage[region] = NONE;

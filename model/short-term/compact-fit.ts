@@ -1,5 +1,5 @@
 import { ALIGNMENT_BYTES, BLOCK_HEADER_BYTES, type MemoryConfig } from '../../spec/short-term/config.js';
-import { emptyTable, type Table } from '../collections.js';
+import { emptyIdTable, type Table } from '../collections.js';
 import { present } from '../draft.js';
 import type { Id, Mutable } from './lifetimes.js';
 import { newPool, type PagePool, returnPages, takePages } from './page-pool.js';
@@ -35,9 +35,9 @@ const NO_PAGES: SizeClass = { blocks: 0, pages: 0, notFull: [] };
 export function initialCompactFit(config: MemoryConfig): CompactFitState {
   return {
     pool: newPool(config.memoryBytes, config.pageBytes),
-    classes: emptyTable(),
-    pages: emptyTable(),
-    blocks: emptyTable(),
+    classes: emptyIdTable(),
+    pages: emptyIdTable(),
+    blocks: emptyIdTable(),
   };
 }
 
@@ -108,11 +108,11 @@ function put(fit: Fit, block: Block, id: Id | null): void {
   const { blocks, pages, notFull } = present(fit.classes, blockBytes);
   const isEmpty = occupants.every((occupant) => occupant === null);
   const isNotFull = !isEmpty && occupants.includes(null);
-  const refiled = isNotFull ? [...notFull, page] : notFull.filter((other) => other !== page);
+  const refiled = (): number[] => (isNotFull ? [...notFull, page] : notFull.filter((other) => other !== page));
   fit.classes = fit.classes.set(blockBytes, {
     blocks: blocks + (id === null ? -1 : 1),
     pages: isEmpty ? pages - 1 : pages,
-    notFull: isNotFull === notFull.includes(page) ? notFull : refiled,
+    notFull: isNotFull === notFull.includes(page) ? notFull : refiled(),
   });
   fit.pages = isEmpty ? fit.pages.delete(page) : fit.pages.set(page, occupants);
   if (isEmpty) fit.pool = returnPages(fit.pool, { first: page, count: 1 });

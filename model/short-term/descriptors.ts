@@ -1,5 +1,5 @@
 import type { MemoryConfig } from '../../spec/short-term/config.js';
-import { emptyRow, emptyTable, type Row, type Table } from '../collections.js';
+import { emptyIdTable, emptyRow, emptyTable, type Row, type Table } from '../collections.js';
 import { present } from '../draft.js';
 import type { Id, Mutable } from './lifetimes.js';
 
@@ -17,7 +17,7 @@ export interface DescriptorState {
 type Descriptors = Mutable<DescriptorState>;
 
 export function initialDescriptors(): DescriptorState {
-  return { rings: emptyTable(), expired: emptyTable(), counters: emptyTable(), count: 0 };
+  return { rings: emptyIdTable(), expired: emptyTable(), counters: emptyIdTable(), count: 0 };
 }
 
 export function addDescriptor(descriptors: Descriptors, holder: Id, clock: Id, ticks: number): void {

@@ -1,7 +1,7 @@
 import { match } from 'ts-pattern';
 import { configWith, MAX_SIZE_BYTES, type MemoryConfig } from '../../spec/short-term/config.js';
 import { MAIN_THREAD, type Operation } from '../../spec/short-term/trace.js';
-import { emptyTable, type Table } from '../collections.js';
+import { emptyIdTable, type Table } from '../collections.js';
 import { present } from '../draft.js';
 import { refusalIn, unlessRefused } from '../refusal.js';
 import {
@@ -73,7 +73,7 @@ export function initialMemory(given: Partial<MemoryConfig> = {}): MemoryState {
     descriptors: initialDescriptors(),
     fit: initialCompactFit(config),
     regions: initialRegions(config),
-    objects: emptyTable(),
+    objects: emptyIdTable(),
   };
 }
 

@@ -2,7 +2,7 @@ import { match, P } from 'ts-pattern';
 import type { MemoryConfig } from '../../spec/short-term/config.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type Size } from '../../spec/short-term/trace.js';
 import { isWhole } from '../../spec/words.js';
-import { emptyRow, emptyTable } from '../collections.js';
+import { emptyIdTable, emptyRow, emptyTable } from '../collections.js';
 import { present, produce } from '../draft.js';
 import { refuse, unlessRefused } from '../refusal.js';
 import {
@@ -43,11 +43,12 @@ export function initialLifetimes(config: MemoryConfig, globalTime: Lifetimes['gl
   const now = {
     lastId: 0,
     names: emptyTable(),
-    holders: emptyTable(),
-    clocks: emptyTable(),
+    holders: emptyIdTable(),
+    clocks: emptyIdTable(),
     threads: emptyTable(),
     regions: emptyTable(),
-    orphans: [], globalTime,
+    orphans: [],
+    globalTime,
   } as Mutable<Lifetimes>;
   startThread({ now, config, step: 0, largestSize: 0, events: [] }, MAIN_THREAD);
   return now;

@@ -4,7 +4,7 @@ import {
   MAX_MEMORY_BYTES,
   type MemoryConfig,
 } from '../../spec/short-term/config.js';
-import { emptyRow, emptyTable, type Row, type Table } from '../collections.js';
+import { emptyIdTable, emptyRow, type Row, type Table } from '../collections.js';
 import { roundUp } from './compact-fit.js';
 import type { Id, Mutable } from './lifetimes.js';
 import { newPool, type PagePool, type PageRun, returnPages, takePages } from './page-pool.js';
@@ -23,7 +23,7 @@ export interface RegionsState {
 }
 
 export function initialRegions(config: MemoryConfig): RegionsState {
-  return { pool: newPool(config.memoryBytes, config.regionPageBytes), pages: emptyTable() };
+  return { pool: newPool(config.memoryBytes, config.regionPageBytes), pages: emptyIdTable() };
 }
 
 export const regionBlockBytes = (sizeBytes: number): number => roundUp(sizeBytes + BLOCK_HEADER_BYTES, ALIGNMENT_BYTES);

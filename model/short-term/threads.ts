@@ -52,8 +52,16 @@ function endSolitude({ now }: Turn): void {
 /** The promise: each thread that stays unblocked makes extension + 1 global ticks first. */
 export function refreshGlobally(turn: Turn, holder: Id, thread: string, extension: number): void {
   const { globalTime, threads } = turn.now;
-  const promised = [...threads].filter(([name, { blocked }]) => (globalTime === 'promise' ? !blocked : name === thread));
-  for (const [name] of promised) extend(turn, holder, clockNamed(turn, name, GLOBAL_CLOCK), extension + 1 + (globalTime === 'promise' ? 0 : GLOBAL_GRACE));
+  const promised = [...threads].filter(([name, { blocked }]) =>
+    globalTime === 'promise' ? !blocked : name === thread,
+  );
+  for (const [name] of promised)
+    extend(
+      turn,
+      holder,
+      clockNamed(turn, name, GLOBAL_CLOCK),
+      extension + 1 + (globalTime === 'promise' ? 0 : GLOBAL_GRACE),
+    );
 }
 
 export function tickGlobally(turn: Turn, thread: string): void {

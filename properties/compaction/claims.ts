@@ -1,11 +1,12 @@
 import { Src, SrcAsPrinted } from '../../impl/compaction/src.js';
+import { srcAsPrinted } from '../../model/compaction/src.js';
 import type { HeapCase } from '../../spec/compaction/graph.js';
 import type { RuleName } from '../../spec/rules.js';
 import type { Check } from '../runner/check.js';
 import { ask } from '../runner/dialogue.js';
 import type { Judge } from '../runner/judge.js';
 import { namedAfter } from '../runner/observation.js';
-import { type CollectorOutcome, flatCollector, type MakeCollector } from './collector-subject.js';
+import { type CollectorOutcome, flatCollector, type MakeCollector, outcomeOf } from './collector-subject.js';
 import { expectationOf } from './expectation.js';
 import { heapDifference } from './heap-difference.js';
 import { arbitraryHeap } from './heaps.js';
@@ -52,8 +53,14 @@ export const REFUTED_COMPACTION_CLAIMS: readonly Check<HeapCase>[] = [
     'src-as-printed',
     (heap, settings) => new SrcAsPrinted(heap, settings),
     (judge, heapCase, { written = [], overflow }) => {
-      if (!overflow?.fellBack)
-        judgeExactness(judge, 'src.printed-table-two-is-exact', written, expectationOf(heapCase).changed);
+      const { before, changed } = expectationOf(heapCase);
+      const modelled = outcomeOf(() => srcAsPrinted(before, heapCase.settings)).written ?? [];
+      judge.expect(
+        'compaction.collectors-agree',
+        modelled.length === written.length,
+        () => `The printed table's model writes ${modelled.length} slots, and its implementation ${written.length}.`,
+      );
+      if (!overflow?.fellBack) judgeExactness(judge, 'src.printed-table-two-is-exact', written, changed);
     },
   ),
   claim(

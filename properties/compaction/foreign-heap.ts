@@ -52,7 +52,8 @@ export class ForeignHeap {
     const addresses = new Map(planned.map(({ name }, index) => [name, (answers[index] as number) - this.base]));
     const at = (name: string): number => addresses.get(name) as number;
     const resolve = (name: string | null): Reference => (name === null ? null : at(name));
-    const word = (datum: Datum): number => this.unsigned(typeof datum === 'number' ? datum : this.base + at(datum.addressOf));
+    const word = (datum: Datum): number =>
+      this.unsigned(typeof datum === 'number' ? datum : this.base + at(datum.addressOf));
     const objects = planned.map(
       (object): HeapObject => ({
         name: object.name,

@@ -1,10 +1,9 @@
-import { match } from 'ts-pattern';
 import { type ErrorCode, OracleError } from '../../spec/errors.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type Size } from '../../spec/short-term/trace.js';
 import { type Awaitable, ask, type Dialogue } from '../runner/dialogue.js';
 import { requireNumber } from '../subjects/subject.js';
 import type { MemorySession } from './memory-subject.js';
-import { methodFor, type Terms } from './terms.js';
+import { METHODS, methodFor, type Terms } from './terms.js';
 
 export interface Answer {
   /** The handle, clock, region or thread that the operation made. */
@@ -63,40 +62,44 @@ export class Driver {
       clockName === BASE_CLOCK
         ? 0
         : (this.clocks.get(`${thread} ${clockName}`) ?? this.clocks.get(clockName) ?? UNKNOWN);
-    const sized = (size: Size): number => (session.takesBigSizes ? (size as number) : Number(size));
+    const sized = (size: Size): number => (session.isRemote ? (size as number) : Number(size));
     const isGlobal = clockName === GLOBAL_CLOCK;
-    return (
-      match(operation)
-        .with({ type: 'malloc' }, ({ size }) => {
-          const method = methodFor(operation, this.terms);
-          if (method === 'malloc') return session.malloc(sized(size));
-          return method === 'mallocOnClock'
-            ? session.mallocOnClock(sized(size), clock)
-            : session.mallocInRegion(sized(size), region);
-        })
-        .with({ type: 'free' }, () => session.free(handle))
-        .with({ type: 'refresh' }, ({ extension }) =>
-          isGlobal ? session.globalRefresh(handle, extension) : session.refresh(handle, extension, clock),
-        )
-        .with({ type: 'tick' }, () => (isGlobal ? session.globalTick() : session.tick(clock)))
-        .with({ type: 'realloc' }, ({ size }) => session.realloc(handle, sized(size)))
-        // The ledger does the reading and writing. This call is for a subject that must refuse a dead object.
-        .with({ type: 'read' }, { type: 'write' }, () => this.terms.exact && session.verify(handle, 0, 0, 0))
-        .with({ type: 'collect' }, () => session.collect())
-        .with({ type: 'refresh-region' }, ({ extension }) =>
-          isGlobal ? session.globalRefreshRegion(region, extension) : session.refreshRegion(region, extension, clock),
-        )
-        .with({ type: 'finalizer' }, ({ veto }) => session.setFinalizer(handle, veto))
-        .with({ type: 'clock' }, () => session.registerClock())
-        .with({ type: 'unregister-clock' }, () => session.unregisterClock(clock))
-        .with({ type: 'region' }, () => session.createRegion())
-        .with({ type: 'unregister-region' }, () => session.unregisterRegion(region))
-        .with({ type: 'thread' }, () => session.startThread())
-        .with({ type: 'block' }, () => session.blockThread())
-        .with({ type: 'resume' }, () => session.resumeThread())
-        .with({ type: 'end' }, () => session.endThread())
-        .exhaustive()
-    );
+    // This runs for every step, where ts-pattern would cost as much as the subject.
+    switch (operation.type) {
+      case 'malloc': {
+        const method = methodFor(operation, this.terms);
+        if (method === 'malloc') return session.malloc(sized(operation.size));
+        return method === 'mallocOnClock'
+          ? session.mallocOnClock(sized(operation.size), clock)
+          : session.mallocInRegion(sized(operation.size), region);
+      }
+      case 'free':
+        return session.free(handle);
+      case 'realloc':
+        return session.realloc(handle, sized(operation.size));
+      case 'refresh':
+        return isGlobal
+          ? session.globalRefresh(handle, operation.extension)
+          : session.refresh(handle, operation.extension, clock);
+      case 'refresh-region':
+        return isGlobal
+          ? session.globalRefreshRegion(region, operation.extension)
+          : session.refreshRegion(region, operation.extension, clock);
+      case 'tick':
+        return isGlobal ? session.globalTick() : session.tick(clock);
+      // The ledger does the reading and writing. This call is for a subject that must refuse a dead object.
+      case 'read':
+      case 'write':
+        return this.terms.exact && session.verify(handle, 0, 0, 0);
+      case 'finalizer':
+        return session.setFinalizer(handle, operation.veto);
+      case 'unregister-clock':
+        return session.unregisterClock(clock);
+      case 'unregister-region':
+        return session.unregisterRegion(region);
+      default:
+        return session[METHODS[operation.type]]();
+    }
   }
 }
 

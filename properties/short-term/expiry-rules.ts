@@ -61,16 +61,20 @@ export class ExpiryRules {
     this.justAdvanced = events[0]?.type === 'advanced' ? events[0].clock : undefined;
     if (before.globalTime !== after.globalTime) {
       const [main] = before.threads.values();
-      for (const holders of before.clocks.get(main.clocks.get(GLOBAL_CLOCK) ?? 0)?.calendar.values() ?? []) this.linger(holders);
+      for (const holders of before.clocks.get(main.clocks.get(GLOBAL_CLOCK) ?? 0)?.calendar.values() ?? [])
+        this.linger(holders);
     }
     if (type === 'end') this.endThread(thread, before);
     for (const event of events) {
       if (event.type === 'dropped' && !exact) this.linger(event.due);
       else if (event.type === 'advanced' || event.type === 'dropped') this.addBacklog(event.thread, event.due.size);
       else if (event.type === 'refreshed' && isGlobal && after.globalTime === 'promise') this.linger([event.holder]);
-      if (event.type === 'refreshed' && this.terms.offers.has('blockThread')) this.noteRefresher(event.holder, thread, isGlobal);
+      if (event.type === 'refreshed' && this.terms.offers.has('blockThread'))
+        this.noteRefresher(event.holder, thread, isGlobal);
     }
-    const processes = (exact || !isGlobal) && (type === 'tick' || (collectsOnRefresh && events.some((event) => event.type === 'refreshed')));
+    const processes =
+      (exact || !isGlobal) &&
+      (type === 'tick' || (collectsOnRefresh && events.some((event) => event.type === 'refreshed')));
     if (type === 'collect') this.backlog.delete(thread);
     else if (processes && this.callsOwed(thread) > 0) this.backlog.set(thread, (this.backlog.get(thread) ?? 0) - 1);
   }
@@ -123,9 +127,14 @@ export class ExpiryRules {
 
   /** After enough global ticks by the `running` threads alone: what only they refreshed, and only globally, is freed. */
   judgeProgress(running: readonly string[]): void {
-    const isTheirs = ({ block }: Waiting): boolean => [...(this.refreshers.get(block.region ?? block.id) ?? [''])].every((thread) => running.includes(thread));
+    const isTheirs = ({ block }: Waiting): boolean =>
+      [...(this.refreshers.get(block.region ?? block.id) ?? [''])].every((thread) => running.includes(thread));
     const stuck = new Map([...this.due, ...this.orphaned].filter(([, waiting]) => isTheirs(waiting)));
-    this.expectNone('short-term.blocked-threads-hold-nobody-up', stuck, 'Every thread that is not blocked has made more than enough global ticks since.');
+    this.expectNone(
+      'short-term.blocked-threads-hold-nobody-up',
+      stuck,
+      'Every thread that is not blocked has made more than enough global ticks since.',
+    );
   }
 
   private noteRefresher(holder: Id, thread: string, isGlobal: boolean): void {

@@ -3,46 +3,61 @@ export interface Extent {
   readonly end: number;
 }
 
-const MOST_PER_LEAF = 256;
+/** `starts` repeats the extents' starts, so that a search reads one flat array and not an object for each comparison. */
+interface Leaf<E> {
+  readonly starts: number[];
+  readonly extents: E[];
+}
 
-/** Extents in address order, in short arrays so that a change among 100,000 moves only a few hundred. */
+const MOST_PER_LEAF = 128;
+
+/** Extents in address order, in short arrays so that a change among 100,000 moves only a few. */
 export class Extents<E extends Extent> {
-  private readonly leaves: E[][] = [[]];
+  private readonly leaves: Leaf<E>[] = [{ starts: [], extents: [] }];
+  /** Where each leaf but the first begins. */
+  private readonly borders: number[] = [];
 
   /** One extent that shares a byte with `extent`, given that those in the set share none. */
   overlapping({ start, end }: Extent): E | undefined {
-    const [leaf, index] = this.find(end - 1);
-    const before = leaf[index - 1];
+    const position = countUpTo(this.borders, end - 1);
+    const { starts, extents } = this.leaves[position];
+    const before = extents[countUpTo(starts, end - 1) - 1] ?? this.leaves[position - 1]?.extents.at(-1);
     return before && before.end > start ? before : undefined;
   }
 
   add(extent: E): void {
-    const [leaf, index] = this.find(extent.start);
-    leaf.splice(index, 0, extent);
-    if (leaf.length > MOST_PER_LEAF)
-      this.leaves.splice(this.leaves.indexOf(leaf) + 1, 0, leaf.splice(MOST_PER_LEAF / 2));
+    const position = countUpTo(this.borders, extent.start);
+    const { starts, extents } = this.leaves[position];
+    const index = countUpTo(starts, extent.start);
+    starts.splice(index, 0, extent.start);
+    extents.splice(index, 0, extent);
+    if (starts.length <= MOST_PER_LEAF) return;
+    this.borders.splice(position, 0, starts[MOST_PER_LEAF / 2]);
+    this.leaves.splice(position + 1, 0, {
+      starts: starts.splice(MOST_PER_LEAF / 2),
+      extents: extents.splice(MOST_PER_LEAF / 2),
+    });
   }
 
   delete(extent: E): void {
-    const [leaf, index] = this.find(extent.start);
-    if (leaf[index - 1] === extent) leaf.splice(index - 1, 1);
-    if (leaf.length === 0 && this.leaves.length > 1) this.leaves.splice(this.leaves.indexOf(leaf), 1);
-  }
-
-  /** The place just after the last extent that starts at or before `address`. */
-  private find(address: number): [leaf: E[], index: number] {
-    const { leaves } = this;
-    const leaf = leaves[Math.max(0, countWhile(leaves.length, (index) => leaves[index][0]?.start <= address) - 1)];
-    return [leaf, countWhile(leaf.length, (index) => leaf[index].start <= address)];
+    const position = countUpTo(this.borders, extent.start);
+    const { starts, extents } = this.leaves[position];
+    const index = countUpTo(starts, extent.start) - 1;
+    if (extents[index] !== extent) return;
+    starts.splice(index, 1);
+    extents.splice(index, 1);
+    if (starts.length > 0 || this.leaves.length === 1) return;
+    this.leaves.splice(position, 1);
+    this.borders.splice(Math.max(0, position - 1), 1);
   }
 }
 
-/** Binary search: how many indices from 0 satisfy `holds`, which is true up to some point and false after it. */
-function countWhile(length: number, holds: (index: number) => boolean): number {
+/** How many of the ascending numbers are at most `limit`. */
+function countUpTo(numbers: readonly number[], limit: number): number {
   let low = 0;
-  for (let high = length; low < high; ) {
+  for (let high = numbers.length; low < high; ) {
     const middle = (low + high) >>> 1;
-    if (holds(middle)) low = middle + 1;
+    if (numbers[middle] <= limit) low = middle + 1;
     else high = middle;
   }
   return low;

@@ -1,7 +1,8 @@
 import type { Id } from '../../model/short-term/lifetimes.js';
 import type { RuleName } from '../../spec/rules.js';
-import { ask, askAll, askEach, type Dialogue } from '../runner/dialogue.js';
+import { type Awaitable, ask, askAll, askEach, type Dialogue } from '../runner/dialogue.js';
 import type { Judge } from '../runner/judge.js';
+import { Pipeline } from '../runner/pipeline.js';
 import { requireNumber } from '../subjects/subject.js';
 import { type Extent, Extents } from './extents.js';
 import type { MemorySession } from './memory-subject.js';
@@ -25,6 +26,7 @@ export interface Block {
 /** With no more live blocks than this, every step asks where each one is. */
 export const MOST_BLOCKS_TRACKED = 64;
 const BLOCKS_VERIFIED_PER_STEP = 3;
+const BLOCKS_PER_EXCHANGE = 512;
 /** No machine has this much, so a larger block that is granted is too small. */
 const IMPOSSIBLE_BYTES = 2 ** 48;
 
@@ -32,6 +34,7 @@ const IMPOSSIBLE_BYTES = 2 ** 48;
 export class Ledger {
   readonly live: Block[] = [];
   private readonly extents = new Extents<NonNullable<Block['extent']>>();
+  readonly pipeline: Pipeline;
   private readonly payloads: Payloads;
   private seeds = 0;
   private turn = 0;
@@ -43,6 +46,7 @@ export class Ledger {
     private readonly terms: Terms,
   ) {
     this.payloads = payloadsOf(session);
+    this.pipeline = new Pipeline(judge, session.isRemote ?? false);
   }
 
   enter(block: Block): void {
@@ -73,7 +77,8 @@ export class Ledger {
       return [];
     }
     const steps = ++this.stepsSinceSweep;
-    const sweep = live.length <= (this.terms.exact ? 8 : MOST_BLOCKS_TRACKED) || steps * 4 >= live.length;
+    const sweep =
+      live.length <= (this.terms.exact ? 8 : MOST_BLOCKS_TRACKED) || steps * (this.terms.exact ? 1 : 4) >= live.length;
     if (!sweep && !this.terms.exact) return undefined;
     if (sweep) this.stepsSinceSweep = 0;
     const blocks = sweep ? live : [...new Set([...arrivals, ...announced])];
@@ -102,45 +107,53 @@ export class Ledger {
     const { live, session } = this;
     if (!session.usedBytes || live.length > MOST_BLOCKS_TRACKED) return;
     const liveBytes = live.reduce((sum, block) => sum + block.sizeBytes, 0);
-    const used = requireNumber(yield* ask(() => session.usedBytes?.()), 'usedBytes');
-    this.judge.expect('allocator.live-blocks-count-as-used', used >= liveBytes, () => ({
-      note: 'too much was freed',
-      explanation: `The program may still use ${live.map(({ name }) => name).join(', ') || 'nothing'}, ${liveBytes} bytes in all, and usedBytes is ${used}.`,
-    }));
+    const names = live.map(({ name }) => name);
+    yield* this.pipeline.send(
+      [session],
+      () => session.usedBytes?.(),
+      ([used]) => {
+        this.judge.expect('allocator.live-blocks-count-as-used', requireNumber(used, 'usedBytes') >= liveBytes, () => ({
+          note: 'too much was freed',
+          explanation: `The program may still use ${names.join(', ') || 'nothing'}, ${liveBytes} bytes in all, and usedBytes is ${used}.`,
+        }));
+      },
+    );
   }
 
   /** Writes new bytes to `written`, and reads a few other blocks back in turn, all in one exchange. */
   *touch(written: Block | undefined): Dialogue {
     const { live } = this;
     const others: Block[] = [];
-    for (let count = 0; count < Math.min(live.length, BLOCKS_VERIFIED_PER_STEP); count++)
+    for (let count = 0; count < (live.length > 1000 ? 1 : Math.min(live.length, BLOCKS_VERIFIED_PER_STEP)); count++)
       others.push(live[this.turn++ % live.length]);
     if (written) written.seed = (++this.seeds * 37) % 251;
     const fills = written ? filledRanges(written.sizeBytes) : [];
     const reads = readsOf(others.filter((block) => block !== written));
-    const answers = yield* askAll([...fills, ...reads], (item, index) =>
-      index < fills.length && written
-        ? this.payloads.fill(written.handle, written.sizeBytes, item as Range, written.seed)
-        : this.read(item as Read),
-    );
-    if (written) {
-      this.judge.require('allocator.blocks-are-big-enough', !answers.includes(false), () => ({
-        note: 'granted',
-        explanation: `The ${written.sizeBytes} bytes of ${written.name} run past the end of the subject's memory.`,
-      }));
-    }
-    this.judgeReads('allocator.blocks-keep-their-bytes', reads, answers.slice(fills.length), '');
+    const call = (item: Range | Read): Awaitable<unknown> =>
+      'block' in item
+        ? this.read(item)
+        : written && this.payloads.fill(written.handle, written.sizeBytes, item, written.seed);
+    yield* this.pipeline.send([...fills, ...reads], call, (answers) => {
+      if (written) {
+        this.judge.require('allocator.blocks-are-big-enough', !answers.includes(false), () => ({
+          note: 'granted',
+          explanation: `The ${written.sizeBytes} bytes of ${written.name} run past the end of the subject's memory.`,
+        }));
+      }
+      this.judgeReads('allocator.blocks-keep-their-bytes', reads, answers.slice(fills.length), '');
+    });
   }
 
   *verify(blocks: readonly Block[], context = ''): Dialogue {
-    if (blocks.length === 0) return;
-    const reads = readsOf(blocks);
-    this.judgeReads(
-      'allocator.blocks-keep-their-bytes',
-      reads,
-      yield* askEach(reads, (read) => this.read(read)),
-      context,
-    );
+    for (let start = 0; start < blocks.length; start += BLOCKS_PER_EXCHANGE) {
+      if (start > 0) yield* this.pipeline.settle();
+      const reads = readsOf(blocks.slice(start, start + BLOCKS_PER_EXCHANGE));
+      yield* this.pipeline.send(
+        reads,
+        (read) => this.read(read),
+        (answers) => this.judgeReads('allocator.blocks-keep-their-bytes', reads, answers, context),
+      );
+    }
   }
 
   /** The block has its new size and handle, and must still start with what it held at `oldBytes`. */

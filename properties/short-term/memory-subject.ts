@@ -54,8 +54,8 @@ export interface MemoryHooks {
  * is `dereference`. Null is a refusal. Clock 0 is the base clock and thread 0 the main thread.
  */
 export interface MemorySession extends Session {
-  /** @internal Sizes that a number would round are passed as bigints. */
-  readonly takesBigSizes?: boolean;
+  /** @internal It answers in order, so calls may be sent ahead; and it takes sizes that a number would round as bigints. */
+  readonly isRemote?: boolean;
   malloc?(size: number): Awaitable<number | null>;
   free?(handle: number): Awaitable<unknown>;
   realloc?(handle: number, size: number): Awaitable<number | null>;
@@ -68,6 +68,8 @@ export interface MemorySession extends Session {
   usableSize?(handle: number): Awaitable<number>;
   /** The bytes in blocks or pages that are not freed, with or without their overhead. */
   usedBytes?(): Awaitable<number>;
+  /** In place of `usedBytes`, for finding leaks: how many blocks, or anything else, are not freed. */
+  usedBlocks?(): Awaitable<number>;
 
   dereference?(handle: number): Awaitable<number>;
   /** Null: a size that has no class. */
@@ -100,7 +102,7 @@ export interface MemorySession extends Session {
   globalTick?(): Awaitable<unknown>;
 }
 
-export type MemoryMethod = Exclude<keyof MemorySession, 'takesBigSizes'>;
+export type MemoryMethod = Exclude<keyof MemorySession, 'isRemote'>;
 
 /** The contract level: an allocator, compact-fit, short-term memory or regions, with any layout and policy. */
 export interface MemorySubject {

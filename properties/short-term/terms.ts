@@ -1,4 +1,3 @@
-import { match } from 'ts-pattern';
 import type { Lifetimes } from '../../model/short-term/lifetimes.js';
 import { initialLifetimes } from '../../model/short-term/meaning.js';
 import type { RuleName } from '../../spec/rules.js';
@@ -39,6 +38,28 @@ export function initialMeaning({ config, exact }: Terms): Lifetimes {
   return initialLifetimes(config, exact ? 'periods' : 'alone');
 }
 
+/** The method for each operation in its plainest form. */
+export const METHODS = {
+  malloc: 'malloc',
+  free: 'free',
+  realloc: 'realloc',
+  read: undefined,
+  write: undefined,
+  finalizer: 'setFinalizer',
+  refresh: 'refresh',
+  'refresh-region': 'refreshRegion',
+  tick: 'tick',
+  collect: 'collect',
+  clock: 'registerClock',
+  'unregister-clock': 'unregisterClock',
+  region: 'createRegion',
+  'unregister-region': 'unregisterRegion',
+  thread: 'startThread',
+  block: 'blockThread',
+  resume: 'resumeThread',
+  end: 'endThread',
+} as const satisfies Record<Operation['type'], MemoryMethod | undefined>;
+
 /** The method that an operation needs, if it needs one. */
 export function methodFor(operation: Operation, { config }: Terms): MemoryMethod | undefined {
   const isGlobal = 'clock' in operation && operation.clock === GLOBAL_CLOCK;
@@ -46,23 +67,13 @@ export function methodFor(operation: Operation, { config }: Terms): MemoryMethod
     if (operation.region !== undefined) return 'mallocInRegion';
     return operation.clock !== undefined || config.allocator === 'regions' ? 'mallocOnClock' : 'malloc';
   }
-  return match(operation.type)
-    .returnType<MemoryMethod | undefined>()
-    .with('free', 'realloc', 'collect', (type) => type)
-    .with('refresh', () => (isGlobal ? 'globalRefresh' : 'refresh'))
-    .with('tick', () => (isGlobal ? 'globalTick' : 'tick'))
-    .with('read', 'write', () => undefined)
-    .with('refresh-region', () => (isGlobal ? 'globalRefreshRegion' : 'refreshRegion'))
-    .with('finalizer', () => 'setFinalizer')
-    .with('clock', () => 'registerClock')
-    .with('unregister-clock', () => 'unregisterClock')
-    .with('region', () => 'createRegion')
-    .with('unregister-region', () => 'unregisterRegion')
-    .with('thread', () => 'startThread')
-    .with('block', () => 'blockThread')
-    .with('resume', () => 'resumeThread')
-    .with('end', () => 'endThread')
-    .exhaustive();
+  if (!isGlobal) return METHODS[operation.type];
+  if (operation.type === 'refresh-region') return 'globalRefreshRegion';
+  return operation.type === 'refresh'
+    ? 'globalRefresh'
+    : operation.type === 'tick'
+      ? 'globalTick'
+      : METHODS[operation.type];
 }
 
 export function isOffered(operation: Operation, terms: Terms): boolean {
@@ -90,7 +101,7 @@ export function contractRules(terms: Terms): Partial<Record<RuleName, string | u
     ...(!terms.exact && { 'allocator.live-blocks-count-as-used': needs('usedBytes', has('usedBytes')) }),
     'allocator.nothing-remains': needs(
       has('tick') ? 'usedBytes or the limit reportsFrees' : 'usedBytes',
-      has('usedBytes') || has('pagesInUse') || reportsFrees,
+      has('usedBytes') || has('usedBlocks') || has('pagesInUse') || reportsFrees,
     ),
     ...(has('malloc', 'free') && {
       'allocator.empty-heap-is-whole': needs('the limit coalesces, and memory that runs out below 1 GiB', false),
@@ -125,7 +136,12 @@ export function contractRules(terms: Terms): Partial<Record<RuleName, string | u
         'the limit reportsFrees, and unregisterClock or endThread',
         reportsFrees && (has('unregisterClock') || has('endThread')),
       ),
-      ...(has('blockThread') && { 'short-term.blocked-threads-hold-nobody-up': needs('globalRefresh and the limit reportsFrees', reportsFrees && has('globalRefresh')) }),
+      ...(has('blockThread') && {
+        'short-term.blocked-threads-hold-nobody-up': needs(
+          'globalRefresh and the limit reportsFrees',
+          reportsFrees && has('globalRefresh'),
+        ),
+      }),
       'short-term.finalizer-runs-once': needs('setFinalizer', has('setFinalizer')),
     }),
   };

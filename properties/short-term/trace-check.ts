@@ -105,6 +105,7 @@ function* runTrace(
   }
   run.onTransition = undefined;
   yield* run.ledger.verify(run.ledger.live);
+  yield* run.ledger.pipeline.settle();
   if (run.exact) yield* run.exact.audit(run.state);
 
   judge.step = trace.operations.length + 1;
@@ -115,6 +116,7 @@ function* runTrace(
     );
     yield;
   }
+  yield* run.ledger.pipeline.settle();
   run.expiry.judgeEnd();
   if (run.exact) yield* run.exact.audit(run.state);
   if (run.ledger.live.length > 0) return run;
@@ -129,7 +131,7 @@ function* runTrace(
   return run;
 }
 
-const GAUGES = ['usedBytes', 'pagesInUse'] as const;
+const GAUGES = ['usedBytes', 'usedBlocks', 'pagesInUse'] as const;
 
 function* measure({ session }: TraceRun): Dialogue<Partial<Record<(typeof GAUGES)[number], number>>> {
   const readings: [string, number][] = [];

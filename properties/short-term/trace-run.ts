@@ -81,7 +81,7 @@ export class TraceRun {
     const said: string[] = [];
     try {
       if (!refusal) yield* ledger.verify(this.lastChanceToRead(operation, named, events));
-      const answer = yield* this.driver.perform(operation);
+      const answer = yield* ledger.pipeline.after(this.driver.perform(operation));
       if (judge.watcher)
         said.push(
           ...(answer.refusal ? [`refused (${answer.refusal})`] : []),

@@ -14,31 +14,30 @@ import {
 import { CaseArbitrary, type Dice } from '../runner/arbitrary.js';
 import type { MemoryMethod, MemoryTarget } from './memory-subject.js';
 import { sizeDrawer } from './sizes.js';
-import { initialMeaning, isOffered, type Terms, termsOf } from './terms.js';
+import { initialMeaning, isOffered, METHODS, type Terms, termsOf } from './terms.js';
 import { traceReducer } from './trace-reducer.js';
 
 type Type = Operation['type'];
 
-/** Each type's weight, and a method without which it is never drawn. */
-const MIX: Readonly<Record<Type, readonly [number, MemoryMethod?]>> = {
-  malloc: [24],
-  free: [16, 'free'],
-  realloc: [8, 'realloc'],
-  refresh: [16, 'refresh'],
-  tick: [16, 'tick'],
-  read: [1],
-  write: [1],
-  collect: [2, 'collect'],
-  finalizer: [3, 'setFinalizer'],
-  clock: [2, 'registerClock'],
-  'unregister-clock': [1, 'unregisterClock'],
-  region: [2, 'createRegion'],
-  'refresh-region': [5, 'refreshRegion'],
-  'unregister-region': [1, 'unregisterRegion'],
-  thread: [2, 'startThread'],
-  block: [1, 'blockThread'],
-  resume: [2, 'resumeThread'],
-  end: [1, 'endThread'],
+const WEIGHTS: Readonly<Record<Type, number>> = {
+  malloc: 24,
+  free: 16,
+  realloc: 8,
+  refresh: 16,
+  tick: 16,
+  read: 1,
+  write: 1,
+  collect: 2,
+  finalizer: 3,
+  clock: 2,
+  'unregister-clock': 1,
+  region: 2,
+  'refresh-region': 5,
+  'unregister-region': 1,
+  thread: 2,
+  block: 1,
+  resume: 2,
+  end: 1,
 };
 
 export function arbitraryTraceFor(target: MemoryTarget, fixed?: MemoryConfig): fc.Arbitrary<TraceCase> {
@@ -87,9 +86,11 @@ class TraceWriter {
   /** A case is a few phases, each with its own mix, so that heaps grow, drain and churn. */
   write(): Operation[] {
     const { dice, terms } = this;
-    const types = (Object.keys(MIX) as Type[]).filter((type) => {
-      const method = MIX[type][1];
-      return type === 'malloc' || ((!method || terms.offers.has(method)) && dice.chance(MIX[type][0] > 10 ? 0.9 : 0.6));
+    const types = (Object.keys(WEIGHTS) as Type[]).filter((type) => {
+      const method = METHODS[type];
+      return (
+        type === 'malloc' || ((!method || terms.offers.has(method)) && dice.chance(WEIGHTS[type] > 10 ? 0.9 : 0.6))
+      );
     });
     const longest = dice.weighted([
       [40, 8],
@@ -99,7 +100,7 @@ class TraceWriter {
     for (let phases = dice.int(1, 4); phases > 0; phases--) {
       const growth = this.operations.length === 0 ? dice.pick([1, 8]) : dice.pick([0.1, 1, 1, 4]);
       const weights = types.map(
-        (type) => [Math.ceil(MIX[type][0] * (type === 'malloc' ? growth : dice.pick([1, 1, 3]))), type] as const,
+        (type) => [Math.ceil(WEIGHTS[type] * (type === 'malloc' ? growth : dice.pick([1, 1, 3]))), type] as const,
       );
       const order = dice.pick(['any', 'any', 'oldest', 'newest'] as const);
       for (let steps = dice.int(1, longest); steps > 0; steps--) this.add(dice.weighted(weights), order);

@@ -26,7 +26,8 @@ function* goOnWithoutTheBlocked(run: TraceRun): Generator<Operation> {
   const running = [...threads].filter(([, { blocked }]) => !blocked).map(([name]) => name);
   const canTell = reportsFrees && offers.has('globalRefresh') && (collection === 'eager' || offers.has('collect'));
   if (!canTell || running.length === 0 || running.length === threads.size) return;
-  for (let round = 0; round < globalRounds(run); round++) for (const thread of running) yield by(thread, { type: 'tick', clock: GLOBAL_CLOCK });
+  for (let round = 0; round < globalRounds(run); round++)
+    for (const thread of running) yield by(thread, { type: 'tick', clock: GLOBAL_CLOCK });
   for (const thread of running) yield by(thread, { type: 'collect' });
   run.expiry.judgeProgress(running);
 }
@@ -65,10 +66,14 @@ function* runOut(run: TraceRun): Generator<Operation> {
 function* drain(run: TraceRun): Generator<Operation> {
   const { expiry, terms } = run;
   const threads = [...run.state.lifetimes.threads].map(([name]) => name);
-  const isWatching = terms.reportsFrees === 'all' || !(terms.offers.has('usedBytes') || terms.offers.has('pagesInUse'));
+  const isWatching =
+    terms.reportsFrees === 'all' ||
+    !(terms.offers.has('usedBytes') || terms.offers.has('usedBlocks') || terms.offers.has('pagesInUse'));
   for (
     let round = 0;
-    expiry.hasOrphans && (expiry.waiting > 0 || !isWatching) && round < Math.max(globalRounds(run), (terms.maxExtension + 3) * terms.maxClocks);
+    expiry.hasOrphans &&
+    (expiry.waiting > 0 || !isWatching) &&
+    round < Math.max(globalRounds(run), (terms.maxExtension + 3) * terms.maxClocks);
     round++
   ) {
     for (const thread of threads)

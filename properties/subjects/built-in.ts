@@ -15,7 +15,7 @@ import { THREADED_SRC } from '../compaction/parallel-subjects.js';
 import type { Check } from '../runner/check.js';
 import { REFUTED_SHORT_TERM_CLAIMS, SHORT_TERM_CLAIMS } from '../short-term/claims.js';
 import { EXACT_RULES, EXPIRY_RULES, FIT_RULES, REGION_RULES } from '../short-term/exact-rules.js';
-import { compactFitTarget, regionsTarget, shortTermTarget } from '../short-term/targets.js';
+import { atContractLevel, compactFitTarget, regionsTarget, shortTermTarget } from '../short-term/targets.js';
 import { traceChecks } from '../short-term/trace-check.js';
 
 export const SERIAL_COLLECTORS = {
@@ -62,6 +62,10 @@ export const BUILT_IN_CHECKS: readonly Check[] = [
   ...traceChecks(compactFitTarget('compact-fit'), { rules: [...EXACT_RULES, ...FIT_RULES] }),
   ...traceChecks(shortTermTarget('short-term'), { rules: [...EXACT_RULES, ...FIT_RULES, ...EXPIRY_RULES] }),
   ...traceChecks(regionsTarget('regions'), { rules: [...EXACT_RULES, ...EXPIRY_RULES, ...REGION_RULES] }),
+  // Ours must also pass as anyone else's would, which tests the contract as much as it tests them.
+  ...[compactFitTarget('compact-fit'), shortTermTarget('short-term'), regionsTarget('regions')].map((target) => {
+    return { ...traceChecks(atContractLevel(target))[0], name: 'contract', share: 0.15, lacking: {} };
+  }),
   ...SHORT_TERM_CLAIMS,
 ];
 

@@ -114,7 +114,10 @@ class Link {
     this.isFresh = false;
     this.child?.forgetStderr();
     if (mustReset) await call('reset', [], () => undefined);
-    return { ...Object.fromEntries([...methods, ['takesBigSizes', true]]), close: (failed: boolean) => (failed ? this.stop() : undefined) };
+    return {
+      ...Object.fromEntries([...methods, ['isRemote', true]]),
+      close: (failed: boolean) => (failed ? this.stop() : undefined),
+    };
   }
 
   private caller(wire: Wire, onNotice: (words: string[]) => void): Call {

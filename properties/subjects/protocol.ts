@@ -35,7 +35,7 @@ function repliesOn(
   };
 }
 
-export function memoryRequests(call: Call, wire: Wire): Required<Omit<MemorySession, 'bytes' | 'close' | 'takesBigSizes'>> {
+export function memoryRequests(call: Call, wire: Wire): Required<Omit<MemorySession, 'bytes' | 'close' | 'isRemote'>> {
   const { done, number, nullable } = repliesOn(call, wire);
   return {
     malloc: (size) => nullable('malloc', BigInt(size)),
@@ -45,6 +45,7 @@ export function memoryRequests(call: Call, wire: Wire): Required<Omit<MemorySess
     verify: (...operands) => number('verify', ...operands),
     usableSize: (handle) => number('usable-size', handle),
     usedBytes: () => number('used-bytes'),
+    usedBlocks: () => number('used-blocks'),
     dereference: (handle) => number('dereference', handle),
     sizeClass: (size) =>
       call('size-class', [size], (words) =>

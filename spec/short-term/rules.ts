@@ -41,7 +41,8 @@ export const ALLOCATOR_RULES = {
     source: CONTRACT,
   },
   'allocator.live-blocks-count-as-used': {
-    statement: 'The bytes that a subject reports as used are at least those of the blocks that the program may still use.',
+    statement:
+      'The bytes that a subject reports as used are at least those of the blocks that the program may still use.',
     source: CONTRACT,
   },
   'allocator.nothing-remains': {
