@@ -1,9 +1,9 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { afterAll } from 'vitest';
+import { afterAll, expect } from 'vitest';
 import { registerTests } from '../properties/register-tests.js';
 import { builtInChecks } from '../properties/subjects/built-in.js';
 
@@ -17,6 +17,7 @@ export function testBuiltIn(...names) {
 /** A folder for one test file, with the command run inside it. */
 export function workspace() {
   const folder = mkdtempSync(join(tmpdir(), 'heap-oracle-'));
+  let copies = 0;
   afterAll(() => rmSync(folder, { recursive: true, force: true }));
   const spawn = (program, args, options = {}) =>
     spawnSync(program, args, { cwd: folder, encoding: 'utf8', maxBuffer: 1 << 28, ...options });
@@ -28,6 +29,14 @@ export function workspace() {
     path: (name) => join(folder, name),
     write(name, content) {
       writeFileSync(join(folder, name), content);
+      return name;
+    },
+    /** Copies an example here, with the one place that has `correct` changed. */
+    patched(example, correct?, wrong?) {
+      const source = readFileSync(join(ROOT, 'examples', example), 'utf8');
+      if (correct !== undefined) expect(source.split(correct)).toHaveLength(2);
+      const name = `${++copies}-${basename(example)}`;
+      writeFileSync(join(folder, name), correct === undefined ? source : source.replace(correct, () => wrong));
       return name;
     },
     json(args, options = {}) {

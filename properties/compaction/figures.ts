@@ -24,7 +24,7 @@ export interface CollectorFigures {
   readonly overflow?: OverflowReport;
 }
 
-export function graphFigures({ before, live }: Expectation): GraphFigures {
+export function graphFigures({ before, live }: Pick<Expectation, 'before' | 'live'>): GraphFigures {
   const counts = [
     ...countReferents([
       ...before.roots.map((root) => root.target),

@@ -4,8 +4,12 @@ import { Judge } from '../../dist/properties/runner/judge.js';
 import { runCases } from '../../dist/properties/runner/search.js';
 import { BUILT_IN_CHECKS, REFUTED_CLAIMS } from '../../dist/properties/subjects/built-in.js';
 
-const RUNS = Number(process.env.HEAP_ORACLE_RUNS ?? 300);
+const RUNS = Number(process.env.HEAP_ORACLE_RUNS ?? 400);
+/** A mutant that has run in about this many cases has had its chance; one in rare code gets all the runs. */
+const ENOUGH_CASES = RUNS / 2;
 const CASES_PER_TURN = 10;
+/** Ends a loop through the mutant sooner than the time limit would. */
+const MOST_HITS = 3e7;
 const TIMEOUT_MS = 500;
 
 /** For each kind of file, the checks that run its code, as "subject check". The first match counts. */
@@ -44,12 +48,13 @@ export async function firstViolation(fileName, mutant) {
     names.test(`${check.subject} ${check.name}`),
   );
   const fromEnvironment = stryker.activeMutant;
-  for (let turn = 0; turn * CASES_PER_TURN < RUNS * factor; turn++) {
+  let casesReached = 0;
+  for (let turn = 0; turn * CASES_PER_TURN < RUNS * factor && casesReached < ENOUGH_CASES * factor; turn++) {
     for (const check of checks.filter(
       ({ share, name }) => turn * CASES_PER_TURN < RUNS * share * (name === 'heaps' ? 1 : factor),
     )) {
       const cases = casesOf(check, turn);
-      stryker.activeMutant = mutant ?? fromEnvironment;
+      Object.assign(stryker, { activeMutant: mutant ?? fromEnvironment, hitCount: 0, hitLimit: MOST_HITS });
       const { failures } = await runCases(
         check,
         cases,
@@ -58,6 +63,8 @@ export async function firstViolation(fileName, mutant) {
         true,
       ).catch((error) => ({ failures: [{ violation: { rule: `an error: ${error}` } }] }));
       stryker.activeMutant = fromEnvironment;
+      // Code that runs at load, or on other threads, cannot be counted from here.
+      casesReached += mutant ? Math.min(CASES_PER_TURN, stryker.hitCount) : CASES_PER_TURN;
       const rule = failures[0]?.violation.rule;
       if (rule) return REFUTED_CLAIMS.includes(check) && check.rules.includes(rule) ? undefined : rule;
     }

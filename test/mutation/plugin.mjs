@@ -52,6 +52,8 @@ const ignorer = {
   shouldIgnore(path) {
     if (path.isCallExpression() && path.node.callee.name === 'invariant')
       return 'an assertion, which correct code never trips';
+    if (path.isFunctionDeclaration() && path.node.id.name === 'requireWalkable')
+      return 'an assertion, which correct code never trips';
     if (path.listKey === 'arguments' && MESSAGE_POSITIONS[path.parent.callee?.name] === path.key)
       return 'the wording of a message';
     return undefined;

@@ -5,7 +5,7 @@ export default {
   plugins: ['./test/mutation/plugin.mjs'],
   testRunner: 'properties',
   ignorers: ['messages-and-assertions'],
-  buildCommand: 'node node_modules/typescript/bin/tsc --noCheck --declaration false',
+  buildCommand: 'tsc --noCheck --declaration false',
   ignorePatterns: ['dist', 'reports'],
   coverageAnalysis: 'off',
   concurrency: availableParallelism(),

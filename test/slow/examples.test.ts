@@ -1,0 +1,69 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { ROOT, workspace } from '../helpers.js';
+
+const { json, oracle, patched, path } = workspace();
+const check = (file, ...more) => json(['check', '--module', file, '--seed', '1', ...more]);
+
+test('@thi.ng/malloc leaks and corrupts, each within 8 steps, in one run', () => {
+  const { status, violations } = check(`${ROOT}/examples/thi-ng-malloc.mjs`, '--out', 'thi-ng');
+  const shortest = (pattern) =>
+    Math.min(
+      ...violations
+        .filter(({ rule }) => pattern.test(rule))
+        .map(({ file }) => JSON.parse(readFileSync(path(file), 'utf8')).case.lines.length),
+    );
+  expect(status).toBe(1);
+  expect(shortest(/nothing-remains/)).toBeLessThanOrEqual(8);
+  expect(shortest(/never-overlap|keep-their-bytes/)).toBeLessThanOrEqual(8);
+});
+
+test.each([
+  'assemblyscript-tlsf.mjs',
+  ...['allocator', 'compact-fit', 'short-term', 'regions', 'compactor'].map((kind) => `typescript/${kind}.ts`),
+])('%s raises no false alarm', (file) => {
+  const { status, violations, subjects } = check(`${ROOT}/examples/${file}`, '--runs', '600');
+  expect([status, violations]).toEqual([0, []]);
+  expect(Object.keys(subjects[0].checked).length).toBeGreaterThan(7);
+});
+
+test.each([
+  ['compact-fit', 'partial.length >= KAPPA', 'partial.length > KAPPA', 'compact-fit.at-most-kappa-partial-pages'],
+  ['short-term', 'if (old?.length) draining.push(old);', '', 'short-term.orphans-drain'],
+  ['regions', 'if (region.holders === 0) this.recycle', 'this.recycle', 'allocator.live-blocks-count-as-used'],
+  ['compactor', 'breaks[middle].start <= address', 'breaks[middle].start < address', 'compaction.graph-preserved'],
+])('the %s example fails with a one-line bug', (kind, correct, wrong, rule) => {
+  const { violations } = check(patched(`typescript/${kind}.ts`, correct, wrong), '--runs', '200', '--out', kind);
+  expect(violations.map((violation) => violation.rule)).toContain(rule);
+});
+
+test('the result does not depend on --jobs', () => {
+  const run = (jobs) =>
+    oracle([
+      'check',
+      '--module',
+      `${ROOT}/examples/thi-ng-malloc.mjs`,
+      '--seed',
+      '5',
+      '--runs',
+      '200',
+      '--jobs',
+      jobs,
+      '--out',
+      jobs,
+    ]).stdout.replaceAll(` ${jobs}/`, ' ');
+  const alone = run('1');
+  expect(alone).toContain('✗ allocator.nothing-remains');
+  expect(run('3')).toBe(alone);
+});
+
+test('every state of the small configs and every schedule of two workers holds', () => {
+  const { violations, explorations } = json(['explore', 'compact-fit', 'short-term', 'regions', 'src-parallel']);
+  const reached = (subject) =>
+    Object.assign({}, ...explorations.filter((one) => one.subject === subject).map(({ situations }) => situations));
+  expect(violations).toEqual([]);
+  expect(reached('compact-fit')).toHaveProperty(['a move at κ ≥ 2']);
+  expect(reached('short-term')).toHaveProperty(['a ring wraps around']);
+  expect(reached('regions')).toHaveProperty(['a ring wraps around']);
+  expect(json(['explore', 'mark-without-cas', 'missing-barrier', 'fill-before-evacuation']).violations).toHaveLength(3);
+});
