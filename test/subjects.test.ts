@@ -48,6 +48,11 @@ describe('a subject', () => {
     });
   });
 
+  test('whose realloc to 0 bytes frees, as in C, is never asked for one', async () => {
+    const realloc = (_, size) => (size === 0 ? JSON.parse('{') : null);
+    expect(await found(subjectWith({ realloc }, { minSize: 0 }), { runs: 200 })).toEqual([]);
+  });
+
   test('that never reuses memory is found without any gauge', async () => {
     expect((await found(subjectWith({ free() {}, realloc: undefined }))).map(([rule]) => rule)).toEqual([
       'allocator.freed-memory-is-reused',

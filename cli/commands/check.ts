@@ -133,6 +133,7 @@ function executorFor(source: Source, subject: number, checks: readonly Check[], 
     jobs: pool?.size ?? 1,
     run: (check, batch) =>
       pool?.run({ type: 'batch', source, subject, check: checks.indexOf(check), batch }) ?? runBatch(check, batch),
+    onViolation: (rule) => warn(`${checks[0].subject} violates ${rule}; shrinking`),
     onProgress: (check, cases, planned) =>
       progress(
         `${check.subject}, ${check.name}: ${figure(cases)}${Number.isFinite(planned) ? ` of ${figure(planned)}` : ''} cases`,

@@ -12,7 +12,7 @@ import {
 import { heapFrames } from '../../properties/pages/heap-frames.js';
 import { html } from '../../properties/pages/markup.js';
 import { renderPage } from '../../properties/pages/page.js';
-import { examine } from '../../properties/runner/check.js';
+import { examine, OWN_TIMEOUT_MS } from '../../properties/runner/check.js';
 import { counted } from '../../properties/runner/describe.js';
 import { Judge } from '../../properties/runner/judge.js';
 import { shrink } from '../../properties/runner/shrink.js';
@@ -68,7 +68,7 @@ async function compact(file: string, options: Options): Promise<Outcome> {
     const note = (outcome: CollectorOutcome): void => {
       collectors[subject.name] = figuresOf(expected, outcome);
     };
-    const violation = await examine(collectorCheck(subject, note), heapCase, judge);
+    const violation = await examine(collectorCheck(subject, note), heapCase, judge, OWN_TIMEOUT_MS);
     if (violation)
       violations.push(...(await report([await shrink(collectorCheck(subject), heapCase, violation)], options.out)));
   }

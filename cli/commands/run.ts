@@ -3,8 +3,9 @@ import { refusalIn } from '../../model/refusal.js';
 import { initialMemory } from '../../model/short-term/machine.js';
 import type { Frame } from '../../properties/pages/page.js';
 import { checkFor } from '../../properties/runner/campaign.js';
-import { examine } from '../../properties/runner/check.js';
+import { examine, OWN_TIMEOUT_MS } from '../../properties/runner/check.js';
 import { counted } from '../../properties/runner/describe.js';
+import { Judge } from '../../properties/runner/judge.js';
 import { shrink } from '../../properties/runner/shrink.js';
 import { writeWhole } from '../../properties/runner/store.js';
 import { memoryTarget } from '../../properties/short-term/targets.js';
@@ -150,7 +151,12 @@ async function runOnce(
     figures.follow(transition, step);
     draw?.(transition, step);
   };
-  const violation = await examine(traceChecks(memoryTarget('run'), { onTransition })[0], trace);
+  const violation = await examine(
+    traceChecks(memoryTarget('run'), { onTransition })[0],
+    trace,
+    new Judge(),
+    OWN_TIMEOUT_MS,
+  );
   const builtIn = violation && checkFor(['short-term', 'regions'].flatMap(builtInChecks), trace);
   return {
     trace,

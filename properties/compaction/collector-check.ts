@@ -95,7 +95,6 @@ export function* judgeOutcome(
   judge.watcher?.(() => ({ kind: 'heap', expected: after, actual: namedAfter(after, heap), written }));
   const objects = objectsByAddress(heap);
   const roots = heap.roots.map((root) => root.target);
-  // biome-ignore lint/correctness/useYield: this subject's memory is at hand, so there is nothing to wait for
   const survivors = yield* followGraph(judge, before, roots, function* (sightings) {
     return sightings.map(({ object, address }) => {
       const there = objects.get(address);

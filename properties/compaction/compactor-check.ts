@@ -10,8 +10,8 @@ import { allowTimeFor } from './collector-check.js';
 import type { CompactorPlan, CompactorSession, CompactorSubject } from './compactor-subject.js';
 import { followGraph } from './follow.js';
 import { ForeignHeap, shapeOf } from './foreign-heap.js';
-import { DEFAULT_GRAPH_LIMITS, type GraphLimits } from './graphs.js';
-import { arbitraryDeepHeap, arbitraryHeap } from './heaps.js';
+import { DEFAULT_GRAPH_LIMITS, type GraphLimits, generateBroadGraph, generateDeepGraph } from './graphs.js';
+import { arbitraryHeap, arbitraryLargeHeap } from './heaps.js';
 import {
   fatesOf,
   judgeData,
@@ -54,7 +54,8 @@ export function compactorChecks(subject: CompactorSubject, offers: ReadonlySet<s
   });
   return [
     check('graphs', 1, arbitraryHeap(limits), ['an object moves']),
-    check('deep graphs', 0.001, arbitraryDeepHeap(limits), []),
+    check('broad graphs', 0.006, arbitraryLargeHeap(generateBroadGraph, limits), []),
+    check('deep graphs', 0.001, arbitraryLargeHeap(generateDeepGraph, limits), []),
   ];
 }
 

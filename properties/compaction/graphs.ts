@@ -82,7 +82,12 @@ export function generateGraph(dice: Dice, limits: GraphLimits): ObjectGraph {
     });
   }
   if (limits.nullable && roots.length < limits.maxRoots && dice.chance(0.2)) roots.push(null);
-  const order = dice.pick([nodes, nodes.toReversed(), dice.shuffled(nodes), dice.shuffled(nodes)]);
+  const order = withDeadRun(
+    dice,
+    dice.pick([nodes, nodes.toReversed(), dice.shuffled(nodes), dice.shuffled(nodes)]),
+    limits,
+    drawShape(),
+  );
   const headerShare = dice.pick([0, 0.3, 1]);
   return {
     objects: order.map(({ name, shape, references }) =>
@@ -93,6 +98,49 @@ export function generateGraph(dice: Dice, limits: GraphLimits): ObjectGraph {
       }),
     ),
     roots: dice.shuffled(roots).map((target) => ({ target, registeredTwice: dice.chance(0.15) })),
+  };
+}
+
+/** Sometimes a long run of like garbage, of about a power of two, since collectors skip garbage by blocks and bitmap words. */
+function withDeadRun(dice: Dice, nodes: readonly Node[], { maxObjects }: GraphLimits, shape: Shape): readonly Node[] {
+  const count = 2 ** dice.pick([4, 5, 6, 6, 7]) + dice.pick([0, 0, 0, -1, 1]);
+  if (!dice.chance(0.1) || nodes.length === 0 || nodes.length + count > maxObjects || shape.references + shape.data > 8)
+    return nodes;
+  const run = times(
+    count,
+    (index): Node => ({ name: `d${index}`, shape, references: new Array(shape.references).fill(`d${index}`) }),
+  );
+  return nodes.toSpliced(dice.pick([0, 0, dice.int(0, nodes.length - 1)]), 0, ...run);
+}
+
+/** A full tree, which fills a marker's queue, or a comb, whose teeth fill its stack. */
+export function generateBroadGraph(dice: Dice, limits: GraphLimits): ObjectGraph {
+  const forked = (limits.shapes ?? [{ references: Math.min(dice.int(2, 4), limits.maxReferences), data: 0 }]).filter(
+    (shape) => shape.references > 1,
+  );
+  if (forked.length === 0) return generateGraph(dice, limits);
+  const { references: width, data } = dice.pick(forked);
+  const count = Math.min(limits.maxObjects, 10_000) - 1;
+  const open = [0];
+  const isTree = dice.chance(0.5);
+  const children = new Map<number, number[]>();
+  for (let next = 1, oldest = 0; next + width <= count; next += width) {
+    const [parent] = isTree ? [open[oldest++]] : open.splice(-dice.int(1, Math.min(width, open.length)), 1);
+    children.set(
+      parent,
+      times(width, (field) => next + field),
+    );
+    open.push(...(children.get(parent) ?? []));
+  }
+  const objectAt = (index: number): GraphObject => {
+    const references =
+      children.get(index)?.map((child) => `o${child}`) ?? new Array(width).fill(limits.nullable ? null : `o${index}`);
+    return graphObject(`o${index}`, { references, data: new Array(data).fill(index) });
+  };
+  // The first object is garbage, so that all the others move.
+  return {
+    objects: [objectAt(count), ...times(count, objectAt)],
+    roots: count > 0 ? [{ target: 'o0', registeredTwice: false }] : [],
   };
 }
 

@@ -19,13 +19,7 @@ import {
   type SpaceRole,
 } from '../../spec/compaction/heap.js';
 import { CaseArbitrary, type Dice, times } from '../runner/arbitrary.js';
-import {
-  DEFAULT_GRAPH_LIMITS,
-  type GraphLimits,
-  generateDeepGraph,
-  generateGraph,
-  type ObjectGraph,
-} from './graphs.js';
+import { DEFAULT_GRAPH_LIMITS, type GraphLimits, generateGraph, type ObjectGraph } from './graphs.js';
 import { heapReducer } from './heap-reducer.js';
 
 export interface HeapOptions extends Partial<GraphLimits> {
@@ -59,11 +53,11 @@ export function arbitraryHeap(options: HeapOptions = {}): fc.Arbitrary<HeapCase>
   }, heapReducer);
 }
 
-export function arbitraryDeepHeap(limits: GraphLimits): fc.Arbitrary<HeapCase> {
+export function arbitraryLargeHeap(generate: typeof generateGraph, limits: GraphLimits): fc.Arbitrary<HeapCase> {
   return new CaseArbitrary<HeapCase>(
     (dice) => ({
       kind: 'heap',
-      graph: inOneSpace(generateDeepGraph(dice, limits), 0),
+      graph: inOneSpace(generate(dice, limits), 0),
       settings: DEFAULT_SETTINGS,
       schedule: [],
     }),

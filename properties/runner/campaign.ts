@@ -42,6 +42,7 @@ export interface Executor {
   readonly jobs: number;
   run(check: Check, batch: Batch): Promise<Tally>;
   onProgress?(check: Check, cases: number, planned: number): void;
+  onViolation?(rule: RuleName): void;
 }
 
 export interface Report {
@@ -96,6 +97,7 @@ export async function runCampaign(
     const tally = await search(check, { ...options, timeMs }, executor);
     addTally(total, tally);
     for (const rule of new Set(tally.failures.map(({ violation }) => violation.rule))) {
+      if (isNew(rule)) executor.onViolation?.(rule);
       if (isNew(rule))
         counterexamples.push(
           await smallestOf(

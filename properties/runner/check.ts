@@ -30,7 +30,8 @@ export interface Check<C extends Case = Case> {
 }
 
 export const DEFAULT_TIMEOUT_MS = 2000;
-export const PATIENCE = 3;
+/** For our own implementations on a user's file, where one step may move gigabytes. */
+export const OWN_TIMEOUT_MS = 120_000;
 export const UNIVERSAL_RULES = ['subject.never-crashes', 'subject.never-hangs'] as const satisfies RuleName[];
 
 type Examiner<C> = Pick<Check, 'ready'> & { examine(subjectCase: C, judge: Judge): Dialogue };
@@ -85,7 +86,15 @@ export async function attempt<C>(
   );
 }
 
-/** Like `attempt`, but a hang must happen again with three times the limit: a busy machine is not a fault. */
+/** The limit for a second try. A subject may clear or copy a block of gigabytes that it has granted. */
+export function patienceFor(subjectCase: Case, timeoutMs: number): number {
+  const isLarge =
+    subjectCase.kind === 'trace' &&
+    subjectCase.operations.some((step) => 'size' in step && step.size > 2 ** 27 && step.size < 2 ** 36);
+  return timeoutMs * (isLarge ? 15 : 3);
+}
+
+/** Like `attempt`, but a hang must happen again with a longer limit: a busy machine is not a fault. */
 export async function examine(
   check: Check,
   subjectCase: Case,
@@ -94,6 +103,6 @@ export async function examine(
 ): Promise<Violation | undefined> {
   const violation = await attempt(check, subjectCase, judge, timeoutMs);
   return violation?.rule === 'subject.never-hangs'
-    ? attempt(check, subjectCase, judge, PATIENCE * timeoutMs)
+    ? attempt(check, subjectCase, judge, patienceFor(subjectCase, timeoutMs))
     : violation;
 }

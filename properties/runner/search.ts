@@ -2,7 +2,7 @@ import { type Case, caseSize } from '../../spec/case.js';
 import type { Violation } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
 import { caseAt } from './arbitrary.js';
-import { afterHang, attempt, type Check, examine, PATIENCE, trial } from './check.js';
+import { afterHang, attempt, type Check, examine, patienceFor, trial } from './check.js';
 import { type Dialogue, drive } from './dialogue.js';
 import { type Counts, Judge } from './judge.js';
 
@@ -76,7 +76,7 @@ export async function runCases(
     else {
       await drive(trials(), judge, timeoutMs, true).catch(async (error) => {
         await afterHang(judge, error);
-        note(await attempt(check, cases[done], judge, PATIENCE * timeoutMs));
+        note(await attempt(check, cases[done], judge, patienceFor(cases[done], timeoutMs)));
       });
     }
   }

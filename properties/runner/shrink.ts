@@ -16,9 +16,9 @@ export interface ShrinkOptions {
 }
 
 /** Steps and objects that one reduction may run. A count, not a time, so that the result is the same on any machine. */
-const WORK_BUDGET = 3_000_000;
+const WORK_BUDGET = 600_000;
 /** A last resort for subjects that are very slow. */
-const TIME_BUDGET_MS = 120_000;
+const TIME_BUDGET_MS = 30_000;
 const HANG_PROBE_MS = 60;
 
 export function reducerFor(kind: Case['kind']): Reducer<Case> {
@@ -39,12 +39,12 @@ export async function shrink(
   const { seed, skip, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const reducer = reducerFor(original.kind);
   const originalSize = caseSize(original);
-  const deadline = performance.now() + TIME_BUDGET_MS;
+  const deadline = performance.now() + TIME_BUDGET_MS + 2 * originalSize;
   const history: Case[] = [];
-  let work = WORK_BUDGET + (original.kind === 'heap' ? 0 : 20 * originalSize);
+  let work = WORK_BUDGET + (original.kind === 'heap' ? 4 : 20) * originalSize;
   const fails = async (candidate: Case): Promise<boolean> => {
     if (check.unfit?.(candidate)) return false;
-    work -= caseSize(candidate) * (candidate.kind === 'heap' ? 2 : 1);
+    work -= caseSize(candidate);
     // Waiting out the full limit for each candidate would take hours; the result is confirmed below.
     const limitMs = Math.min(timeoutMs, found.rule === 'subject.never-hangs' ? HANG_PROBE_MS : timeoutMs / 4);
     const violation = await attempt(check, candidate, new Judge(skip), limitMs);

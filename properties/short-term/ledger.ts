@@ -1,5 +1,6 @@
 import type { Id } from '../../model/short-term/lifetimes.js';
 import type { RuleName } from '../../spec/rules.js';
+import { counted } from '../runner/describe.js';
 import { type Awaitable, ask, askAll, askEach, type Dialogue } from '../runner/dialogue.js';
 import type { Judge } from '../runner/judge.js';
 import { Pipeline } from '../runner/pipeline.js';
@@ -98,7 +99,7 @@ export class Ledger {
     const most = Math.min(usable ?? IMPOSSIBLE_BYTES, this.terms.capacityBytes ?? IMPOSSIBLE_BYTES);
     this.judge.require('allocator.blocks-are-big-enough', sizeBytes <= most, () => ({
       note: 'granted',
-      explanation: `The request for ${name} was granted, but ${usable === most ? 'the block' : 'all the memory there is'} has ${most === IMPOSSIBLE_BYTES ? 'fewer bytes' : `${most} bytes`}.`,
+      explanation: `The request for ${name}${sizeBytes < IMPOSSIBLE_BYTES ? `, of ${sizeBytes} bytes,` : ''} was granted, but ${usable === most ? 'the block' : 'all the memory there is'} has ${most === IMPOSSIBLE_BYTES ? 'fewer bytes' : `${most} bytes`}.`,
     }));
   }
 
@@ -114,7 +115,7 @@ export class Ledger {
       ([used]) => {
         this.judge.expect('allocator.live-blocks-count-as-used', requireNumber(used, 'usedBytes') >= liveBytes, () => ({
           note: 'too much was freed',
-          explanation: `The program may still use ${names.join(', ') || 'nothing'}, ${liveBytes} bytes in all, and usedBytes is ${used}.`,
+          explanation: `The program may still use ${names.join(', ') || 'nothing'}, ${counted(liveBytes, 'byte')} in all, and usedBytes is ${used}.`,
         }));
       },
     );

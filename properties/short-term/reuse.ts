@@ -57,21 +57,23 @@ export function* judgeWholeness({ judge, session }: TraceRun, requests: readonly
  * Allocates a few blocks and lets them go, until all of them land on memory that was used before. How long that takes
  * is policy (a quarantine, a roving pointer), so only a refusal or a whole GiB of new memory is held against it.
  */
-export function* judgeReuse(run: TraceRun, size: number): Dialogue {
+export function* judgeReuse(run: TraceRun, sizes: readonly number[]): Dialogue {
+  const { driver, terms, state } = run;
+  if (cycleOf(terms, 1).allocate[0].region !== undefined) {
+    if (state.lifetimes.regions.size >= terms.maxRegions) return;
+    if ((yield* driver.perform({ type: 'region', region: PROBE })).refusal) return;
+  }
+  for (const size of new Set(sizes)) yield* cycle(run, size);
+}
+
+function* cycle(run: TraceRun, size: number): Dialogue {
   const { judge, session, driver, terms } = run;
   if (size === 0 || !mayAskFor(size, terms)) return;
   const { allocate, release } = cycleOf(terms, size);
   const seen = new Extents<Extent>();
-  const isExplicit = allocate[0].type === 'malloc' && allocate[0].region !== undefined;
-  if (
-    isExplicit &&
-    (run.state.lifetimes.regions.size >= terms.maxRegions ||
-      (yield* driver.perform({ type: 'region', region: PROBE })).refusal)
-  )
-    return;
   let firstCount: number | undefined;
   let newBytes = 0;
-  for (let cycle = 1; cycle <= MOST_CYCLES; cycle++) {
+  for (let round = 1; round <= MOST_CYCLES; round++) {
     const names: string[] = [];
     const bytesBefore = newBytes;
     for (const operation of allocate) {
@@ -89,7 +91,7 @@ export function* judgeReuse(run: TraceRun, size: number): Dialogue {
         ? `only ${names.length} were granted`
         : newBytes > GIB && 'they had taken 1 GiB of new memory';
     if (failure || newBytes === bytesBefore) {
-      const explanation = `Then ${firstCount} blocks of ${size} bytes were allocated and let go, again and again. In round ${cycle}, ${failure}.`;
+      const explanation = `Then ${firstCount} blocks of ${size} bytes were allocated and let go, again and again. In round ${round}, ${failure}.`;
       if (firstCount > 0)
         judge.expect('allocator.freed-memory-is-reused', !failure, () => ({
           note: 'memory is not used again',

@@ -63,12 +63,7 @@ export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {
       const run = yield* runTrace(target, trace, judge, {});
       if (run.ledger.live.length > 0) return;
       const { lastGrantedBytes = 0, terms } = run;
-      for (const size of new Set([
-        Math.min(lastGrantedBytes, terms.maxSize),
-        Math.min(terms.maxSize, 1 << 20),
-        1 << 20,
-      ]))
-        yield* judgeReuse(run, size);
+      yield* judgeReuse(run, [Math.min(lastGrantedBytes, terms.maxSize), Math.min(terms.maxSize, 1 << 20), 1 << 20]);
     },
   };
   return [traces, reuse];

@@ -134,7 +134,8 @@ export class TraceRun {
     if (operation.type === 'thread') return threads.size < terms.maxThreads;
     const object = 'object' in operation ? holders.get(names.get(operation.object) ?? 0) : undefined;
     if (object?.kind === 'object') {
-      if (operation.type === 'realloc') return object.expiries.length === 0 && !object.finalizer;
+      // In C, a realloc to 0 bytes may free the block and answer null, which is no refusal.
+      if (operation.type === 'realloc') return operation.size > 0 && object.expiries.length === 0 && !object.finalizer;
       if (operation.type === 'free') return !object.finalizer || object.expiries.length > 0;
       // A region may belong to the thread that made it.
       return object.region === undefined || operation.thread === undefined;

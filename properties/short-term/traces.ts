@@ -35,10 +35,18 @@ const WEIGHTS: Readonly<Record<Type, number>> = {
   'refresh-region': 5,
   'unregister-region': 1,
   thread: 2,
-  block: 1,
+  block: 3,
   resume: 2,
   end: 1,
 };
+
+/** Rare operations that matter in combination. A case stresses some of these groups, so that they meet each other. */
+const THEMES: readonly (readonly Type[])[] = [
+  ['clock', 'unregister-clock'],
+  ['region', 'unregister-region'],
+  ['thread', 'end'],
+  ['thread', 'block', 'resume'],
+];
 
 export function arbitraryTraceFor(target: MemoryTarget, fixed?: MemoryConfig): fc.Arbitrary<TraceCase> {
   return new CaseArbitrary<TraceCase>(
@@ -61,6 +69,7 @@ class TraceWriter {
   private readonly misuseShare: number;
   private readonly globalShare: number;
   private readonly refreshAtBirth: number;
+  private readonly persistence: number;
   private readonly usualExtension: number;
   private readonly placeWeights: (readonly [number, 'plain' | 'clock' | 'region'])[];
 
@@ -72,8 +81,9 @@ class TraceWriter {
     this.state = initialMeaning(terms);
     this.drawSize = sizeDrawer(dice, terms);
     this.misuseShare = terms.exact ? dice.pick([0, 0.02, 0.15]) : 0;
-    this.globalShare = has('globalTick') * dice.pick([0, 0, 0.3, 0.9]);
+    this.globalShare = has('globalTick') * dice.pick([0, 0.3, 1]);
     this.refreshAtBirth = has('refresh') * dice.pick([0, 0.5, 1]);
+    this.persistence = dice.pick([0, 0.8, 0.95]);
     this.usualExtension = dice.skewed(0, Math.min(3, terms.maxExtension));
     const [plain, onClock] = [has('malloc'), has('mallocOnClock')];
     this.placeWeights = [
@@ -86,41 +96,67 @@ class TraceWriter {
   /** A case is a few phases, each with its own mix, so that heaps grow, drain and churn. */
   write(): Operation[] {
     const { dice, terms } = this;
+    const stressed = THEMES.filter(() => dice.chance(0.3)).flat();
     const types = (Object.keys(WEIGHTS) as Type[]).filter((type) => {
       const method = METHODS[type];
-      return (
-        type === 'malloc' || ((!method || terms.offers.has(method)) && dice.chance(WEIGHTS[type] > 10 ? 0.9 : 0.6))
-      );
+      const isOn = stressed.includes(type) || dice.chance(WEIGHTS[type] > 10 ? 0.9 : 0.6);
+      return type === 'malloc' || ((!method || terms.offers.has(method)) && isOn);
     });
+    if (stressed.includes('thread') && types.includes('thread')) this.add('thread', 'any');
+    if (dice.chance(0.02)) this.fill();
     const longest = dice.weighted([
       [40, 8],
       [50, 30],
       [10, 120],
     ]);
     for (let phases = dice.int(1, 4); phases > 0; phases--) {
-      const growth = this.operations.length === 0 ? dice.pick([1, 8]) : dice.pick([0.1, 1, 1, 4]);
+      const growth = this.live.length === 0 ? dice.pick([1, 8]) : dice.pick([0.1, 1, 1, 4]);
       const weights = types.map(
-        (type) => [Math.ceil(WEIGHTS[type] * (type === 'malloc' ? growth : dice.pick([1, 1, 3]))), type] as const,
+        (type) =>
+          [
+            Math.ceil(
+              (stressed.includes(type) ? 5 : 1) * WEIGHTS[type] * (type === 'malloc' ? growth : dice.pick([1, 1, 3])),
+            ),
+            type,
+          ] as const,
       );
       const order = dice.pick(['any', 'any', 'oldest', 'newest'] as const);
-      for (let steps = dice.int(1, longest); steps > 0; steps--) this.add(dice.weighted(weights), order);
-      // If frees go unreported, an early one shows only once the memory is given out again.
-      if (dice.chance(terms.offers.has('tick') && terms.reportsFrees !== 'all' ? 0.03 : 0.012)) this.burst();
+      const addOne = (): void => this.add(dice.weighted(weights), order);
+      for (let steps = dice.int(1, longest); steps > 0; steps--) addOne();
+      if (dice.chance(0.15)) this.loop(addOne, dice.int(1, 5), dice.int(2, 12));
+      // Real pages take hundreds of blocks or descriptors to fill, and small counters hundreds of ticks to wrap.
+      else if (dice.chance(0.03))
+        this.loop(addOne, dice.int(1, 2), 2 ** dice.pick([6, 8, 8, 8, 10]) + dice.int(-2, 40));
+      else if (dice.chance(0.015)) this.fill();
     }
     return this.operations;
   }
 
-  /** One operation many times over: real pages, of blocks or of descriptors, take hundreds to fill. */
-  private burst(): void {
-    const { dice } = this;
+  /** A few operations over and over, each round with new objects. */
+  private loop(addOne: () => void, length: number, rounds: number): void {
     const start = this.operations.length;
-    this.add(dice.pick(['malloc', this.terms.offers.has('refresh') ? 'refresh' : 'malloc']), 'any');
-    const pattern = this.operations.slice(start);
-    if (pattern.some((operation) => 'size' in operation && operation.size > 4096)) return;
-    for (let left = dice.pick([70, 300, 1100]); left > 0; left--) {
-      const object = pattern[0]?.type === 'malloc' ? `o${++this.names}` : undefined;
-      for (const operation of pattern)
-        this.emit(object && 'object' in operation ? { ...operation, object } : operation);
+    for (let left = length; left > 0; left--) addOne();
+    const body = this.operations.slice(start);
+    if (rounds > 20 && body.some((operation) => 'size' in operation && operation.size > 4096)) return;
+    for (let left = rounds; left > 0; left--) {
+      const fresh = new Map(
+        body.flatMap((operation) => (operation.type === 'malloc' ? [[operation.object, `o${++this.names}`]] : [])),
+      );
+      for (const operation of body)
+        this.emit(
+          'object' in operation ? { ...operation, object: fresh.get(operation.object) ?? operation.object } : operation,
+        );
+    }
+  }
+
+  /** Ever smaller requests, until not a byte is left. */
+  private fill(): void {
+    const { capacityBytes = Number.POSITIVE_INFINITY, maxSize, minSize } = this.terms;
+    if (capacityBytes / maxSize > 300) return;
+    const each = this.dice.pick([1, 1, 3]);
+    let count = capacityBytes / maxSize + this.dice.pick([-1, -1, -2, 1]);
+    for (let size = maxSize; size >= Math.max(1, minSize); size >>= 1, count = each) {
+      for (let left = count; left > 0; left--) this.emit({ type: 'malloc', object: `o${++this.names}`, size });
     }
   }
 
@@ -133,15 +169,23 @@ class TraceWriter {
     const thread =
       misuse && this.terms.offers.has('startThread') && dice.chance(0.2)
         ? `t${dice.int(1, this.names)}`
-        : dice.pick(threads);
+        : this.nextThread(threads);
     if (thread === undefined) return;
     const operation = this.draw(type, thread, order, misuse);
     if (!operation) return;
     const by = thread === MAIN_THREAD ? {} : { thread };
     this.emit({ ...operation, ...by }, misuse);
+    if (operation.type === 'block' && dice.chance(this.persistence)) this.emit({ type: 'resume', ...by });
     if (operation.type === 'malloc' && !operation.clock && dice.chance(this.refreshAtBirth)) {
       this.emit({ type: 'refresh', object: operation.object, ...this.lease(thread, false), ...by });
     }
+  }
+
+  /** A thread often goes on for a while, and leaves the others behind. */
+  private nextThread(candidates: readonly string[]): string {
+    const last = this.operations.at(-1);
+    const likely = last?.type === 'thread' ? last.name : (last?.thread ?? MAIN_THREAD);
+    return candidates.includes(likely) && this.dice.chance(this.persistence) ? likely : this.dice.pick(candidates);
   }
 
   private draw(type: Type, thread: string, order: 'any' | 'oldest' | 'newest', misuse: boolean): Operation | undefined {

@@ -28,7 +28,8 @@ export const COMPACTION_RULES = {
     source: paper('sections 2 and 3'),
   },
   'compaction.prefix-within-allowance': {
-    statement: 'The dead space left below the top of a space is at most ⌊capacity × ratio / 100⌋ words.',
+    statement:
+      "The dead space left below the top of a space is at most ⌊capacity × ratio / 100⌋ words. At the contract level it is at most the subject's allowance, and without one there is none.",
     source: paper('sections 3 and 5.6'),
     departure:
       "The paper leaves the method open; we take that of HotSpot's serial collector. Going up, a maximal dead run " +

@@ -10,7 +10,7 @@ const { devDependencies, exports } = JSON.parse(readFileSync(join(ROOT, 'package
 const env = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(VITEST|npm_(?!config_(registry|cafile)))/.test(name)),
 );
-let tarball;
+let tarball: string;
 
 function succeeds(command, cwd) {
   const { status, stdout, stderr } = spawn('sh', ['-ec', command], { cwd, env });

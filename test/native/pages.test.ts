@@ -1,13 +1,13 @@
 import { readdirSync, statSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import { chromium } from 'playwright-core';
+import { type Browser, chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { workspace } from '../helpers.js';
 import { HEAP, TRACE } from '../samples.js';
 
 const { json, oracle, path, spawn, write } = workspace();
 const HOSTILE = '</script><img/src=x/onerror=document.title=1>';
-let browser;
+let browser: Browser;
 
 beforeAll(async () => {
   const executablePath = process.env.CHROMIUM ?? spawn('sh', ['-c', 'command -v chromium']).stdout.trim();
