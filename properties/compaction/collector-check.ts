@@ -91,7 +91,7 @@ export function* judgeOutcome(
   { before, after, changed }: Expectation,
   { heap, written }: CollectorOutcome,
 ): Dialogue {
-  judge.require('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
+  judge.insist('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
   judge.watcher?.(() => ({ kind: 'heap', expected: after, actual: namedAfter(after, heap), written }));
   const objects = objectsByAddress(heap);
   const roots = heap.roots.map((root) => root.target);

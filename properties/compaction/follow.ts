@@ -41,7 +41,7 @@ export function* followGraph(
     if (now === (target ? known : null) && now !== undefined) return;
     const pointer = (): string => (owner ? `${owner.name}[${index}]` : `root ${index}`);
     const complaint = misdirection(target, now, addresses, occupants);
-    judge.require('compaction.graph-preserved', complaint === undefined, () => ({
+    judge.insist('compaction.graph-preserved', complaint === undefined, () => ({
       object: (owner ?? target)?.name,
       note: `${pointer()} is wrong`,
       explanation: `${pointer()} ${target ? `led to ${target.name}` : 'was null'} before the collection. ${complaint}`,
@@ -60,7 +60,7 @@ export function* followGraph(
     const seen = yield* look(sightings);
     for (const [position, { object, address, pointer }] of sightings.entries()) {
       const contents = seen[position];
-      judge.require('compaction.graph-preserved', contents !== undefined, () => ({
+      judge.insist('compaction.graph-preserved', contents !== undefined, () => ({
         object: object.name,
         note: `${object.name} is lost`,
         explanation: `${pointer()} led to ${object.name}, at ${object.address}. Now it holds ${address}, where no object of that shape starts.`,

@@ -51,7 +51,7 @@ export function mutatorCheck(subject: string, make: MakeMutator, parallel = fals
         seen = [];
         const answer = yield* ask(() => answerOf(mutator, operation));
         const heap = walk(mutator.heap);
-        judge.require('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
+        judge.insist('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
         judge.watcher?.(() => ({
           kind: 'heap',
           step: index + 1,

@@ -47,7 +47,7 @@ export class Judge {
   }
 
   /** For a rule without which the case cannot go on. */
-  require(rule: RuleName, holds: boolean, finding: () => string | Finding): asserts holds {
+  insist(rule: RuleName, holds: boolean, finding: () => string | Finding): asserts holds {
     this.expect(rule, holds, finding);
     if (!holds) throw new Abandoned();
   }

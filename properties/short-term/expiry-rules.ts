@@ -95,7 +95,7 @@ export class ExpiryRules {
   }
 
   judgeFree(block: Block, isLive: boolean, lifetimes: Lifetimes): void {
-    this.judge.require('short-term.never-freed-early', !isLive, () => ({
+    this.judge.insist('short-term.never-freed-early', !isLive, () => ({
       note: `${block.name} was freed here`,
       explanation: whyAlive(block, lifetimes, this.justAdvanced),
     }));

@@ -97,7 +97,7 @@ export class Ledger {
     const { name, sizeBytes, handle } = block;
     const usable = this.session.usableSize ? yield* ask(() => this.session.usableSize?.(handle)) : undefined;
     const most = Math.min(usable ?? IMPOSSIBLE_BYTES, this.terms.capacityBytes ?? IMPOSSIBLE_BYTES);
-    this.judge.require('allocator.blocks-are-big-enough', sizeBytes <= most, () => ({
+    this.judge.insist('allocator.blocks-are-big-enough', sizeBytes <= most, () => ({
       note: 'granted',
       explanation: `The request for ${name}${sizeBytes < IMPOSSIBLE_BYTES ? `, of ${sizeBytes} bytes,` : ''} was granted, but ${usable === most ? 'the block' : 'all the memory there is'} has ${most === IMPOSSIBLE_BYTES ? 'fewer bytes' : `${most} bytes`}.`,
     }));
@@ -136,7 +136,7 @@ export class Ledger {
         : written && this.payloads.fill(written.handle, written.sizeBytes, item, written.seed);
     yield* this.pipeline.send([...fills, ...reads], call, (answers) => {
       if (written) {
-        this.judge.require('allocator.blocks-are-big-enough', !answers.includes(false), () => ({
+        this.judge.insist('allocator.blocks-are-big-enough', !answers.includes(false), () => ({
           note: 'granted',
           explanation: `The ${written.sizeBytes} bytes of ${written.name} run past the end of the subject's memory.`,
         }));
@@ -196,7 +196,7 @@ export class Ledger {
       }));
     }
     const other = sizeBytes > 0 ? this.extents.overlapping(extent) : undefined;
-    this.judge.require('allocator.blocks-never-overlap', other === undefined, () => {
+    this.judge.insist('allocator.blocks-never-overlap', other === undefined, () => {
       const { start: otherStart, block: owner } = other as typeof extent;
       const distance =
         start === otherStart

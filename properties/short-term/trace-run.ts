@@ -163,7 +163,7 @@ export class TraceRun {
     if (this.exact) {
       judge.reach('misuse is refused', expected !== undefined);
       const rule = expected ? 'short-term.misuse-is-refused' : 'short-term.equals-model';
-      judge.require(
+      judge.insist(
         rule,
         refusal === expected?.code,
         () =>
@@ -273,7 +273,7 @@ export class TraceRun {
   private finalized(block: Block): Block[] {
     const finalizer = this.finalizers.get(block.id);
     this.finalizers.delete(block.id);
-    this.judge.require('short-term.finalizer-runs-once', finalizer !== undefined && block.position < 0, () => ({
+    this.judge.insist('short-term.finalizer-runs-once', finalizer !== undefined && block.position < 0, () => ({
       note: `the finalizer of ${block.name} ran here`,
       explanation: finalizer
         ? `${block.name} has not run out.`

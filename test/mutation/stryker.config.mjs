@@ -6,7 +6,7 @@ export default {
   testRunner: 'properties',
   ignorers: ['messages-and-assertions'],
   buildCommand: 'tsc --noCheck --declaration false',
-  ignorePatterns: ['dist', 'reports'],
+  ignorePatterns: ['/dist', '/reports'],
   coverageAnalysis: 'off',
   concurrency: availableParallelism(),
   timeoutMS: 45_000,
