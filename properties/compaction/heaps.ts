@@ -110,7 +110,7 @@ function arranged(dice: Dice, { objects, roots }: ObjectGraph): Graph {
   return { spaces, roots };
 }
 
-/** Three levels: the root class, a metaclass for each class, and a class, with one static reference, for each shape. */
+/** Three levels: the root class, a metaclass for each class, and a class, with a few static references, for each shape. */
 function withClasses(
   dice: Dice,
   objects: readonly GraphObject[],
@@ -118,9 +118,11 @@ function withClasses(
   const classes = [graphObject('root-class', { className: 'root-class', data: [4, 0] })];
   const define = (data: number[]): string => {
     const name = `k${classes.length}`;
-    const references = [objects.length > 0 && dice.chance(0.3) ? dice.pick(objects).name : null];
+    const references = times(dice.int(0, 3), () =>
+      objects.length > 0 && dice.chance(0.2) ? dice.pick(objects).name : null,
+    );
     classes.push(
-      graphObject(`${name}-meta`, { className: 'root-class', data: [5, 1] }),
+      graphObject(`${name}-meta`, { className: 'root-class', data: [4 + references.length, references.length] }),
       graphObject(name, { className: `${name}-meta`, data, references }),
     );
     return name;

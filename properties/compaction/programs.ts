@@ -89,7 +89,7 @@ function drawOperation(dice: Dice, { heap }: MutatorState, type: MutatorOperatio
     const count = held(owner)?.[kind].length ?? 0;
     return { owner, index: wild ? dice.pick([-1, count, 0]) : dice.int(0, count - 1) };
   };
-  const fields = (): number => (wild ? dice.pick([-1, 1.5, 200, 2 ** 28 + 1, 1]) : dice.int(0, 3));
+  const fields = (): number => (wild ? dice.pick([-1, 1.5, 200, 2 ** 28 + 1, 1]) : dice.int(0, dice.pick([3, 3, 6])));
   return match(type)
     .returnType<MutatorOperation>()
     .with(P.union('new', 'class'), (type) => ({ type, root: anyRoot(), references: fields(), data: fields() }))

@@ -25,7 +25,10 @@ function blockMethods(memory: CompactFit | ShortTermMemory): Omit<ExactSession, 
     fill(handle, start, end, seed) {
       const bytes = scratchOf(end - start);
       fillView(bytes, start, seed);
-      memory.write(handle as Handle, bytes, start);
+      // In two parts, so that offsets are tested.
+      const split = bytes.length >> 1;
+      memory.write(handle as Handle, bytes.subarray(0, split), start);
+      memory.write(handle as Handle, bytes.subarray(split), start + split);
     },
     verify(handle, start, end, seed) {
       const bytes = scratchOf(end - start);

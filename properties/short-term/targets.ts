@@ -40,7 +40,7 @@ export function drawConfig(dice: Dice): MemoryConfig {
     ? DEFAULT_CONFIG.pageBytes
     : Math.max(
         minBlockBytes,
-        unit * Math.ceil(dice.pick([dice.int(16, 160), dice.int(48, 160), dice.int(16, 1200)]) / unit),
+        unit * Math.ceil(dice.pick([dice.int(16, 160), dice.int(48, 160), dice.int(400, 1600)]) / unit),
       );
   const regionPageBytes = isReal ? DEFAULT_CONFIG.regionPageBytes : ALIGNMENT_BYTES * dice.int(2, 32);
   return {

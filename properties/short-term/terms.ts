@@ -61,11 +61,13 @@ export const METHODS = {
 } as const satisfies Record<Operation['type'], MemoryMethod | undefined>;
 
 /** The method that an operation needs, if it needs one. */
-export function methodFor(operation: Operation, { config }: Terms): MemoryMethod | undefined {
+export function methodFor(operation: Operation, { offers }: Terms): MemoryMethod | undefined {
   const isGlobal = 'clock' in operation && operation.clock === GLOBAL_CLOCK;
   if (operation.type === 'malloc') {
     if (operation.region !== undefined) return 'mallocInRegion';
-    return operation.clock !== undefined || config.allocator === 'regions' ? 'mallocOnClock' : 'malloc';
+    return operation.clock !== undefined || (!offers.has('malloc') && offers.has('mallocOnClock'))
+      ? 'mallocOnClock'
+      : 'malloc';
   }
   if (!isGlobal) return METHODS[operation.type];
   if (operation.type === 'refresh-region') return 'globalRefreshRegion';

@@ -44,6 +44,7 @@ const WEIGHTS: Readonly<Record<Type, number>> = {
 const THEMES: readonly (readonly Type[])[] = [
   ['clock', 'unregister-clock'],
   ['region', 'unregister-region'],
+  ['finalizer'],
   ['thread', 'end'],
   ['thread', 'block', 'resume'],
 ];
@@ -128,6 +129,7 @@ class TraceWriter {
       else if (dice.chance(0.03))
         this.loop(addOne, dice.int(1, 2), 2 ** dice.pick([6, 8, 8, 8, 10]) + dice.int(-2, 40));
       else if (dice.chance(0.015)) this.fill();
+      else if (dice.chance(0.03) && phases > 1) this.fillPages();
     }
     return this.operations;
   }
@@ -147,6 +149,14 @@ class TraceWriter {
           'object' in operation ? { ...operation, object: fresh.get(operation.object) ?? operation.object } : operation,
         );
     }
+  }
+
+  /** Small blocks of one size, for about two pages, so that a page's bitmap has more than one word. */
+  private fillPages(): void {
+    const { pageBytes = 0, minSize, maxSize } = this.terms;
+    const size = Math.min(maxSize, this.dice.skewed(minSize, minSize + 24));
+    for (let left = Math.min(150, (2 * pageBytes) / (size + 8)); left > 0; left--)
+      this.emit({ type: 'malloc', object: `o${++this.names}`, size });
   }
 
   /** Ever smaller requests, until not a byte is left. */
