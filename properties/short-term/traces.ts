@@ -129,7 +129,7 @@ class TraceWriter {
       else if (dice.chance(0.03))
         this.loop(addOne, dice.int(1, 2), 2 ** dice.pick([6, 8, 8, 8, 10]) + dice.int(-2, 40));
       else if (dice.chance(0.015)) this.fill();
-      else if (dice.chance(0.03) && phases > 1) this.fillPages();
+      else if (dice.chance(phases > 1 ? 0.03 : 0)) this.fillPages();
     }
     return this.operations;
   }
