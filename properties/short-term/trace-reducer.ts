@@ -12,6 +12,7 @@ import { isAccepted, plainName, type Reducer, smaller, withoutRange } from '../r
 /** Above these lengths, the edits that grow with the length, or with its square, are left out. */
 const MOST_STEPS_TO_EDIT = 100;
 const MOST_STEPS_TO_PAIR = 32;
+const MOST_BLOCKS_TO_A_SMALL_PAGE = 5;
 
 const objectsIn = ({ operations }: TraceCase): string[] => [
   ...new Set(operations.flatMap((operation) => ('object' in operation ? [operation.object] : []))),
@@ -93,6 +94,10 @@ function* edits(trace: TraceCase): Generator<() => TraceCase> {
   const objects = objectsIn(trace).slice(0, MOST_STEPS_TO_PAIR);
   for (const [index, second] of objects.entries()) {
     for (const first of objects.slice(0, index)) yield () => withoutObjects(trace, [first, second]);
+  }
+  for (let count = 3; count <= MOST_BLOCKS_TO_A_SMALL_PAGE; count++) {
+    for (let first = 0; first + count <= objects.length; first++)
+      yield () => withoutObjects(trace, objects.slice(first, first + count));
   }
   if (operations.length > MOST_STEPS_TO_PAIR) return;
   for (let second = 1; second < operations.length; second++) {
