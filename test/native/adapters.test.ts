@@ -59,7 +59,7 @@ test.each([
 test.each([
   ['c/compactor.c', 'if (!o->hash) o->hash', 'o->hash', 'compaction.headers-preserved'],
   ['c/compactor.c', 'return data_of(o)[index];', 'return data_of(o)[index] << 8 >> 8;', 'compaction.data-preserved'],
-  ['c/short-term.c', 'if (d->next) d->next->ticks -= ticks;', '', 'allocator.nothing-remains'],
+  ['c/short-term.c', 'if (d->next) d->next->ticks -= ticks;', '', 'short-term.lazy-frees-within-bound'],
   [
     'python/short-term.py',
     'clock.queue[0][0] <= clock.now',

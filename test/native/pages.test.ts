@@ -41,7 +41,7 @@ test('a heap is stepped through with keys, buttons and the slider', async () => 
   expect(await page.locator('section:visible .thread').count()).toBe(2);
   await page.keyboard.press('End');
   expect(await shown()).toMatch(/a\[0\]\s+9\s+5\s+reads\s+changes\s+writes/);
-  await page.getByText('Back').click();
+  await page.getByRole('button', { name: 'Back' }).click();
   expect(await shown()).toContain('compressor');
 });
 

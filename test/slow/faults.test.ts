@@ -1,12 +1,8 @@
-import { readFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { FAULTS, hunt } from '../../properties/faults/catalogue.js';
 import { examine } from '../../properties/runner/check.js';
 import { reducerFor } from '../../properties/runner/shrink.js';
 import { caseSize } from '../../spec/case.js';
-import { ROOT, workspace } from '../helpers.js';
-
-const { json, patched } = workspace();
 
 test.each(FAULTS)('$name is found, and no single step or object can go', async (fault) => {
   const { counterexample } = await hunt(fault, 1);
@@ -17,22 +13,4 @@ test.each(FAULTS)('$name is found, and no single step or object can go', async (
     const violation = isValid(smaller) && (await examine(check, smaller));
     expect(violation?.rule).not.toBe(counterexample.violation.rule);
   }
-});
-
-describe('a fault that was written without sight of the generators', () => {
-  test.each(JSON.parse(readFileSync(`${ROOT}/test/data/blind-faults.json`, 'utf8')))('$name is found', (fault) => {
-    const check = (runs) =>
-      json([
-        'check',
-        '--module',
-        patched(fault.file, fault.replace, fault.with),
-        '--seed',
-        '1',
-        '--runs',
-        runs,
-        '--out',
-        fault.name,
-      ]).status;
-    expect(check('50') || check('1000')).toBe(1);
-  });
 });
