@@ -24,6 +24,8 @@ export class ExpiryRules {
   /** The threads that refreshed each holder globally, and '' for any local refresh. */
   private readonly refreshers = new Map<Id, Set<string>>();
   private justAdvanced: Id | undefined;
+  /** Clocks that were unregistered or whose thread ended. A subject may advance them in turns. */
+  retiredClocks = 0;
 
   constructor(
     private readonly judge: Judge,
@@ -65,6 +67,9 @@ export class ExpiryRules {
         this.linger(holders);
     }
     if (type === 'end') this.endThread(thread, before);
+    if (type === 'end' || type === 'unregister-clock')
+      this.retiredClocks +=
+        (before.threads.get(thread)?.clocks.size ?? 0) - (after.threads.get(thread)?.clocks.size ?? 0);
     for (const event of events) {
       if (event.type === 'dropped' && !exact) this.linger(event.due);
       else if (event.type === 'advanced' || event.type === 'dropped') this.addBacklog(event.thread, event.due.size);

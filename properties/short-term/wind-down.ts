@@ -73,7 +73,7 @@ function* drain(run: TraceRun): Generator<Operation> {
     let round = 0;
     expiry.hasOrphans &&
     (expiry.waiting > 0 || !isWatching) &&
-    round < Math.max(globalRounds(run), (terms.maxExtension + 3) * terms.maxClocks);
+    round < Math.max(globalRounds(run), (terms.maxExtension + 3) * Math.max(terms.maxClocks, expiry.retiredClocks));
     round++
   ) {
     for (const thread of threads)

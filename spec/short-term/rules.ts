@@ -86,7 +86,8 @@ export const SHORT_TERM_RULES = {
     statement:
       "The refreshes of an unregistered clock, and the local ones of a thread that ended, run out at once; that thread's " +
       'global ones within (largest extension + 3) periods of global time. What they held is freed like anything else, ' +
-      'or at the contract level within 2 × (largest extension + 4) or (largest extension + 3) × clocks rounds of ticks, whichever is more, and a collect.',
+      'or at the contract level within 2 × (largest extension + 4) or (largest extension + 3) × clocks rounds of ticks, whichever is more, and a collect. ' +
+      'Clocks are the most that a thread may have or all that were retired, whichever is more.',
     source: LIBSCM,
     departure:
       "libscm advances such clocks one step at a time, in turns. The main thread takes over an ended thread's descriptors.",

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { ROOT, workspace } from '../helpers.js';
 
-const { json, oracle, patched, path } = workspace();
+const { json, oracle, patched, path, write } = workspace();
 const check = (file, ...more) => json(['check', '--module', file, '--seed', '1', ...more]);
 
 test('@thi.ng/malloc leaks and corrupts, each within 8 steps, in one run', () => {
@@ -66,4 +66,17 @@ test('every state of the small configs and every schedule of two workers holds',
   expect(reached('short-term')).toHaveProperty(['a ring wraps around']);
   expect(reached('regions')).toHaveProperty(['a ring wraps around']);
   expect(json(['explore', 'mark-without-cas', 'missing-barrier', 'fill-before-evacuation']).violations).toHaveLength(3);
+});
+
+test('a subject that drains many retired clocks in turns is given the time', () => {
+  const threads = Array.from(
+    { length: 20 },
+    (_, n) => `thread t${n}\nmalloc o${n} 1\nt${n}: refresh o${n} 10\nt${n}: end`,
+  );
+  const { status, subjects } = check(
+    `${ROOT}/examples/typescript/short-term.ts`,
+    '--case',
+    write('retired.trace', threads.join('\n')),
+  );
+  expect([status, subjects[0].checked['short-term.orphans-drain'] > 0]).toEqual([0, true]);
 });
