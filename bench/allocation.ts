@@ -1,7 +1,8 @@
 import { MemPool } from '@thi.ng/malloc';
+import { quantile } from '../cli/quantile.js';
 import { createCompactFit, type Handle, ShortTermMemory } from '../impl/index.js';
 import { noWaste } from '../spec/short-term/config.js';
-import { quantile, type Sample } from './measure.js';
+import type { Sample } from './measure.js';
 import { randomSource } from './synthetic-heap.js';
 
 // The same programs as baselines/malloc.c. Times are nanoseconds for each object, and checksums the bytes still live.

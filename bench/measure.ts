@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { progress } from '../cli/output.js';
+import { quantile } from '../cli/quantile.js';
 
 /** One timed run: a time, and a checksum of the result that every contestant in the same work must share. */
 export type Sample = readonly [time: number, checksum: number];
@@ -10,10 +11,6 @@ export interface Spread {
   /** The first and third quartiles. */
   readonly low: number;
   readonly high: number;
-}
-
-export function quantile(values: readonly number[], share: number): number {
-  return values.toSorted((left, right) => left - right)[Math.round(share * (values.length - 1))];
 }
 
 /**

@@ -69,7 +69,3 @@ export function exitOnSignals(): void {
   for (const [signal, status] of Object.entries({ SIGHUP: 129, SIGINT: 130, SIGQUIT: 131, SIGTERM: 143 }))
     process.on(signal, () => exit(status));
 }
-
-export function median(values: readonly number[]): number | undefined {
-  return values.toSorted((left, right) => left - right)[values.length >> 1];
-}

@@ -1,10 +1,10 @@
 import { percent, progress } from '../../cli/output.js';
+import { quantile } from '../../cli/quantile.js';
 import { loadHeap, readHeap } from '../../impl/index.js';
 import { destinationsOf, overflowDemand, reachable } from '../../model/compaction/meaning.js';
 import { type GraphFigures, graphFigures } from '../../properties/compaction/figures.js';
 import type { Heap } from '../../spec/compaction/heap.js';
 import { collection } from '../collection.js';
-import { quantile } from '../measure.js';
 import { syntheticHeap } from '../synthetic-heap.js';
 import type { Experiment } from './experiment.js';
 import { PAPER_ROWS } from './paper-tables.js';

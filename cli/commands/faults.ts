@@ -5,7 +5,8 @@ import { caseSize } from '../../spec/case.js';
 import { badInput, quote } from '../../spec/errors.js';
 import { withJobs } from '../jobs.js';
 import { type Define, examples, jobsOption, outOption, seedOption, whole } from '../options.js';
-import { median, type Outcome, progress, table } from '../output.js';
+import { type Outcome, progress, table } from '../output.js';
+import { quantile } from '../quantile.js';
 import { report } from '../reports/violations.js';
 
 interface Options {
@@ -77,6 +78,8 @@ async function show(fault: Fault, { seed = 1, out }: Options): Promise<Outcome> 
     text: [`The seeded fault: ${fault.mistake}.`, '', shown?.text ?? 'It was not found.'],
   };
 }
+
+const median = (values: readonly number[]): number | undefined => quantile(values, 0.5);
 
 async function huntAll(names: readonly string[], { seed = 1, seeds, jobs = 1 }: Options): Promise<Outcome> {
   const faults = names.length > 0 ? names.map(faultNamed) : FAULTS;
