@@ -43,6 +43,8 @@ interface Summary extends Pick<Fault, 'name' | 'level' | 'mistake'> {
   /** With every seed. */
   readonly found: boolean;
   readonly seedsFound: number;
+  /** The seeds whose counterexample has no step or object to spare. */
+  readonly seedsMinimal: number;
   /** The worst over the seeds, like `cases` and `size`. */
   readonly seconds: number;
   readonly cases: number;
@@ -60,6 +62,7 @@ function summaryOf({ name, level, mistake }: Fault, hunts: readonly Hunt[]): Sum
       mistake,
       found: found.length === hunts.length,
       seedsFound: found.length,
+      seedsMinimal: hunts.filter(({ minimal }) => minimal).length,
       rule: found[0]?.violation.rule,
     },
     seconds: Number(Math.max(...hunts.map(({ seconds }) => seconds)).toFixed(3)),
@@ -129,6 +132,7 @@ async function huntAll(names: readonly string[], { seed = 1, seeds, jobs = 1 }: 
       '',
       `${summaries.filter(({ found }) => found).length} of ${faults.length} found${seeds > 1 ? ' with every seed; the table has the worst of each' : ''}.`,
       `Seconds to find and shrink: median ${overall.medianSeconds?.toFixed(2)}, worst ${overall.worstSeconds.toFixed(2)}. Median size: ${overall.medianObjects ?? 'no'} objects, ${overall.medianSteps ?? 'no'} steps.`,
+      `Minimal, in that no single step or object can go: ${hunts.flat().filter(({ minimal }) => minimal).length} of ${counted(seconds.length, 'hunt')}.`,
     ],
   };
 }

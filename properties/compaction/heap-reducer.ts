@@ -5,6 +5,7 @@ import {
   type HeapCase,
   layOut,
   objectsOf,
+  sizeWordsOf,
 } from '../../spec/compaction/graph.js';
 import {
   BLANK_HEADER,
@@ -22,6 +23,7 @@ export const heapReducer: Reducer<HeapCase> = {
     objectRemoval(() => null),
     objectRemoval((removed) => removed.references.find((target) => target !== null) ?? null),
     objectRemoval((_, owner) => owner),
+    keepingAllowance(objectRemoval(() => null)),
     {
       count: ({ graph }) => graph.roots.length,
       without: (heap, from, to) => withGraph(heap, { roots: withoutRange(heap.graph.roots, from, to) }),
@@ -70,6 +72,25 @@ function objectRemoval(redirect: Redirect): Removal<HeapCase> {
       );
       const roots = heap.graph.roots.map((root) => ({ ...root, target: follow(root.target, null) }));
       return withGraph(smallerHeap, { roots: roots.filter((root) => root.target !== null) });
+    },
+  };
+}
+
+/** The allowance is a share of the capacity, so it shrinks with the heap unless the ratio grows. */
+function keepingAllowance(removal: Removal<HeapCase>): Removal<HeapCase> {
+  const capacityOf = ({ objects, freeWords }: GraphSpace): number =>
+    objects.reduce((words, object) => words + object.gapWords + sizeWordsOf(object), freeWords);
+  const hasAllowance = ({ deadRatio }: GraphSpace): boolean => deadRatio > 0 && deadRatio < 100;
+  return {
+    count: (heap) => (heap.graph.spaces.some(hasAllowance) ? removal.count(heap) : 0),
+    without(heap, from, to) {
+      const fewer = removal.without(heap, from, to);
+      const spaces = fewer.graph.spaces.map((space, index) => {
+        const allowanceWords = Math.floor((capacityOf(heap.graph.spaces[index]) * space.deadRatio) / 100);
+        const deadRatio = Math.min(100, Math.ceil((100 * allowanceWords) / Math.max(1, capacityOf(space))));
+        return hasAllowance(space) ? { ...space, deadRatio } : space;
+      });
+      return withGraph(fewer, { spaces });
     },
   };
 }

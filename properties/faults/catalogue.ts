@@ -1,5 +1,6 @@
 import type { Counterexample } from '../../spec/counterexample.js';
 import { runCampaign } from '../runner/campaign.js';
+import { isMinimal } from '../runner/shrink.js';
 import { ALLOCATOR_FAULTS } from './allocator.js';
 import { COMPACTION_FAULTS } from './compaction.js';
 import type { Fault } from './fault.js';
@@ -24,6 +25,8 @@ export interface Hunt {
   readonly seconds: number;
   readonly cases: number;
   readonly counterexample: Counterexample | undefined;
+  /** No single step or object of the counterexample can go. */
+  readonly minimal: boolean;
 }
 
 /** The ordinary checks, with the default number of runs, until the first violation. */
@@ -31,5 +34,8 @@ export async function hunt(fault: Fault, seed: number): Promise<Hunt> {
   const start = performance.now();
   const checks = (await fault.checks()).filter((check) => fault.level === 'exact' || check.name !== 'heaps');
   const { counterexamples, cases } = await runCampaign(checks, { seed, stopAtFirst: true, timeoutMs: TIMEOUT_MS });
-  return { seconds: (performance.now() - start) / 1000, cases, counterexample: counterexamples[0] };
+  const seconds = (performance.now() - start) / 1000;
+  const [counterexample] = counterexamples;
+  const check = checks.find(({ name }) => name === counterexample?.check);
+  return { seconds, cases, counterexample, minimal: !!check && (await isMinimal(check, counterexample, TIMEOUT_MS)) };
 }

@@ -1,21 +1,18 @@
 import { setImmediate } from 'node:timers/promises';
-import { type Case, caseSize } from '../../spec/case.js';
+import type { Case } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
 import { RULE_NAMES, type RuleName } from '../../spec/rules.js';
-import { caseAt } from './arbitrary.js';
 import { type Check, DEFAULT_TIMEOUT_MS, examine, UNIVERSAL_RULES } from './check.js';
 import { type Counts, Judge } from './judge.js';
 import { addTally, type Batch, emptyTally, endsSearch, runBatch, type Tally } from './search.js';
-import { type ShrinkOptions, shrink } from './shrink.js';
+import { shrink } from './shrink.js';
+import { smallestOf } from './smallest.js';
 
 export const DEFAULT_RUNS = 1000;
 export const MAX_SEED = 2 ** 32 - 1;
 const BATCH_CASES = 25;
 /** By then the subject's common faults are all on the list, and more cases would only find them again. */
 const ENOUGH_FAILURES = 1000;
-/** A reduction can get stuck. Up to this many failures of a rule are reduced, until one comes out this small. */
-const MOST_REDUCTIONS = 4;
-const SMALL_ENOUGH = 5;
 
 export interface CampaignOptions {
   /** 1 by default. */
@@ -69,11 +66,11 @@ export async function runCampaign(
   options: CampaignOptions,
   executor = IN_THIS_PROCESS,
 ): Promise<Report> {
-  const { seed = 1, skip = [], timeoutMs = DEFAULT_TIMEOUT_MS } = options;
+  const { seed = 1, skip = [], timeoutMs = DEFAULT_TIMEOUT_MS, stopAtFirst = false } = options;
   const total = emptyTally();
   const counterexamples: Counterexample[] = [];
   const isNew = (rule: RuleName): boolean => counterexamples.every(({ violation }) => violation.rule !== rule);
-  const isOver = (): boolean => endsSearch(counterexamples, options.stopAtFirst ?? false);
+  const isOver = (): boolean => endsSearch(counterexamples, stopAtFirst);
   const vacuous: string[] = [];
   const totalShare = checks.reduce((sum, check) => sum + check.share, 0);
 
@@ -97,15 +94,10 @@ export async function runCampaign(
     const tally = await search(check, { ...options, timeMs }, executor);
     addTally(total, tally);
     for (const rule of new Set(tally.failures.map(({ violation }) => violation.rule))) {
-      if (isNew(rule)) executor.onViolation?.(rule);
-      if (isNew(rule))
-        counterexamples.push(
-          await smallestOf(
-            check,
-            tally.failures.filter(({ violation }) => violation.rule === rule),
-            { seed, skip, timeoutMs },
-          ),
-        );
+      if (!isNew(rule)) continue;
+      executor.onViolation?.(rule);
+      const failures = tally.failures.filter(({ violation }) => violation.rule === rule);
+      counterexamples.push(await smallestOf(check, failures, { seed, skip, timeoutMs, stopAtFirst }));
     }
     if (tally.cases >= DEFAULT_RUNS * check.share && tally.failures.length === 0) {
       vacuous.push(...check.situations.filter((situation) => !tally.situations[situation]));
@@ -125,23 +117,6 @@ export async function runCampaign(
     vacuous,
     counterexamples,
   };
-}
-
-async function smallestOf(
-  check: Check,
-  failures: Tally['failures'],
-  options: ShrinkOptions & { seed: number },
-): Promise<Counterexample> {
-  const results: Counterexample[] = [];
-  for (const { index, violation } of failures
-    .toSorted((left, right) => left.size - right.size)
-    .slice(0, MOST_REDUCTIONS)) {
-    const result = await shrink(check, caseAt(check.arbitrary, options.seed, index), violation, options);
-    results.push(result);
-    // A case that stays very large needs its size, and reducing another would take as long again.
-    if (caseSize(result.case) <= SMALL_ENOUGH || caseSize(result.case) > 100) break;
-  }
-  return results.sort((left, right) => caseSize(left.case) - caseSize(right.case))[0];
 }
 
 export function randomSeed(): number {

@@ -64,7 +64,8 @@ function origin(error: unknown): string | undefined {
   return frames.slice(0, Math.min(ours < 0 ? frames.length : ours, 5)).join('\n') || undefined;
 }
 
-const SLICE_MS = 50;
+/** How long steps run on before signals and timers get a turn. A step may start at its end, so a limit adds it. */
+const sliceFor = (limitMs: number): number => Math.min(50, limitMs / 4);
 const sandbox = createContext({ work: undefined });
 const callWork = new Script('work()');
 
@@ -72,7 +73,7 @@ const callWork = new Script('work()');
 export function interruptibly<T>(limitMs: number, work: () => T): T {
   sandbox.work = work;
   try {
-    return callWork.runInContext(sandbox, { timeout: Math.ceil(limitMs + SLICE_MS), displayErrors: false });
+    return callWork.runInContext(sandbox, { timeout: Math.ceil(limitMs + sliceFor(limitMs)), displayErrors: false });
   } catch (error) {
     throw (error as { code?: string })?.code === 'ERR_SCRIPT_EXECUTION_TIMEOUT' ? hang(limitMs) : error;
   }
@@ -87,24 +88,22 @@ type Resume<T> = () => IteratorResult<Promise<unknown> | undefined, T>;
 
 /** Runs a dialogue to its end. Each wait, and each stretch of code that is `inProcess`, has a time limit. */
 export async function drive<T>(dialogue: Dialogue<T>, judge: Judge, timeoutMs: number, inProcess: boolean): Promise<T> {
+  // A probe for a hang is short on purpose, and stays so for a large case.
+  const limitMs = (): number => timeoutMs + judge.extraMs * Math.min(1, timeoutMs / 300);
   let resume: Resume<T> = () => dialogue.next();
   const slice: Resume<T> = () => {
     const { extraMs } = judge;
-    const end = performance.now() + SLICE_MS;
+    const end = performance.now() + sliceFor(timeoutMs);
     let result = resume();
     while (!result.done && !result.value && judge.extraMs <= extraMs && performance.now() < end)
       result = dialogue.next();
     return result;
   };
   for (;;) {
-    const result = inProcess ? interruptibly(timeoutMs + judge.extraMs, slice) : slice();
+    const result = inProcess ? interruptibly(limitMs(), slice) : slice();
     if (result.done) return result.value;
     // Between slices, signals and timers get their turn.
-    resume = await outcomeOf(
-      result.value ?? setImmediate(),
-      dialogue,
-      result.value ? timeoutMs + judge.extraMs : undefined,
-    );
+    resume = await outcomeOf(result.value ?? setImmediate(), dialogue, result.value ? limitMs() : undefined);
   }
 }
 

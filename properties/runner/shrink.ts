@@ -5,21 +5,16 @@ import type { RuleName } from '../../spec/rules.js';
 import { heapReducer } from '../compaction/heap-reducer.js';
 import { programReducer } from '../compaction/programs.js';
 import { traceReducer } from '../short-term/trace-reducer.js';
-import { attempt, type Check, DEFAULT_TIMEOUT_MS, examine } from './check.js';
+import { attempt, type Check, DEFAULT_TIMEOUT_MS } from './check.js';
 import { Judge } from './judge.js';
 import { type Reducer, reduce } from './reducer.js';
+import { HANG, Trials } from './trials.js';
 
 export interface ShrinkOptions {
   readonly seed?: number;
   readonly skip?: readonly RuleName[];
   readonly timeoutMs?: number;
 }
-
-/** Steps and objects that one reduction may run. A count, not a time, so that the result is the same on any machine. */
-const WORK_BUDGET = 600_000;
-/** A last resort for subjects that are very slow. */
-const TIME_BUDGET_MS = 30_000;
-const HANG_PROBE_MS = 60;
 
 export function reducerFor(kind: Case['kind']): Reducer<Case> {
   return match(kind)
@@ -38,45 +33,56 @@ export async function shrink(
 ): Promise<Counterexample> {
   const { seed, skip, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const reducer = reducerFor(original.kind);
-  const originalSize = caseSize(original);
-  const deadline = performance.now() + TIME_BUDGET_MS + 2 * originalSize;
-  const history: Case[] = [];
-  let work = WORK_BUDGET + (original.kind === 'heap' ? 4 : 20) * originalSize;
-  const fails = async (candidate: Case): Promise<boolean> => {
-    if (check.unfit?.(candidate)) return false;
-    work -= caseSize(candidate);
-    // Waiting out the full limit for each candidate would take hours; the result is confirmed below.
-    const limitMs = Math.min(timeoutMs, found.rule === 'subject.never-hangs' ? HANG_PROBE_MS : timeoutMs / 4);
-    const violation = await attempt(check, candidate, new Judge(skip), limitMs);
-    if (violation?.rule === found.rule) history.push(candidate);
-    return violation?.rule === found.rule;
-  };
-  const start = original.kind === 'heap' || found.step === undefined ? original : upTo(reducer, original, found.step);
-  const goOn = (): boolean => work > 0 && performance.now() < deadline;
-  const best = await reduce(reducer, start !== original && (await fails(start)) ? start : original, fails, goOn);
-
-  const identity = {
-    subject: check.subject,
-    check: check.name,
-    outside: check.outside,
-    seed,
-    skip: skip?.length ? skip : undefined,
-    originalSize,
-  };
-  const earlier = history.filter((_, index) => Number.isInteger(Math.log2(history.length - index))).reverse();
-  for (const candidate of [reducer.renamed(best), ...earlier]) {
-    const violation = await examine(check, candidate, new Judge(skip), timeoutMs);
-    if (violation?.rule === found.rule) return { ...identity, violation, case: candidate };
+  const trials = new Trials(check, original, found.rule, { skip, timeoutMs });
+  const { fails, goOn, history } = trials;
+  const cut = upTo(original, found.step);
+  let start = cut !== original && (await fails(cut)) ? cut : original;
+  for (;;) {
+    const best = reducer.renamed(await reduce(reducer, start, fails, goOn));
+    const earlier = history.filter((_, index) => Number.isInteger(Math.log2(history.length - index))).reverse();
+    const result = await firstConfirmed(trials, [best, ...earlier, original]);
+    const wasMisled = found.rule === HANG && result && result.case !== best && trials.probeMs < timeoutMs;
+    if (!wasMisled || !goOn()) {
+      return {
+        ...{ subject: check.subject, check: check.name, outside: check.outside, seed },
+        ...{ skip: skip?.length ? skip : undefined, originalSize: caseSize(original) },
+        ...(result ?? { violation: { ...found, explanation: found.explanation + NOT_AGAIN }, case: original }),
+      };
+    }
+    start = result.case;
+    history.length = 0;
+    history.push(start);
+    trials.probeMs *= 5;
   }
-  const again = await examine(check, original, new Judge(skip), timeoutMs);
-  const caveat =
-    again?.rule === found.rule
-      ? ''
-      : '\nThis did not happen when the case was run again. It depends on chance, or on what earlier cases left behind.';
-  return { ...identity, violation: { ...found, explanation: found.explanation + caveat }, case: original };
 }
 
-/** What comes after the failing step never ran. */
-function upTo(reducer: Reducer<Case>, subjectCase: Case, step: number): Case {
-  return reducer.removals[0].without(subjectCase, step, Math.max(step, caseSize(subjectCase)));
+const NOT_AGAIN =
+  '\nThis did not happen when the case was run again. It depends on chance, or on what earlier cases left behind.';
+
+async function firstConfirmed(
+  trials: Trials,
+  candidates: readonly Case[],
+): Promise<Pick<Counterexample, 'violation' | 'case'> | undefined> {
+  for (const candidate of candidates) {
+    const violation = await trials.confirmed(candidate);
+    if (violation) return { violation, case: candidate };
+  }
+  return undefined;
+}
+
+/** Whether the rule holds again as soon as any one step or object goes. */
+export async function isMinimal(check: Check, found: Counterexample, timeoutMs: number): Promise<boolean> {
+  const { removals, isValid } = reducerFor(found.case.kind);
+  for (let part = 0; part < caseSize(found.case); part++) {
+    const smaller = removals[0].without(found.case, part, part + 1);
+    if (!isValid(smaller) || check.unfit?.(smaller)) continue;
+    if ((await attempt(check, smaller, new Judge(), timeoutMs))?.rule === found.violation.rule) return false;
+  }
+  return true;
+}
+
+/** The first steps of a case that has steps. */
+export function upTo(subjectCase: Case, step: number | undefined): Case {
+  if (subjectCase.kind === 'heap' || step === undefined) return subjectCase;
+  return reducerFor(subjectCase.kind).removals[0].without(subjectCase, step, Math.max(step, caseSize(subjectCase)));
 }

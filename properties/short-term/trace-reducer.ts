@@ -49,6 +49,7 @@ function* edits(trace: TraceCase): Generator<() => TraceCase> {
     operations: operations.map(change),
   });
   for (const change of configEdits(trace.config)) yield () => ({ ...trace, config: { ...trace.config, ...change } });
+  yield* thinnedOut(trace);
   // Blocks that must share a class or a size only shrink together.
   for (const size of new Set(
     operations.flatMap((operation) => ('size' in operation ? [operation.size] : [])).slice(0, MOST_STEPS_TO_EDIT),
@@ -103,6 +104,32 @@ function* edits(trace: TraceCase): Generator<() => TraceCase> {
   for (let second = 1; second < operations.length; second++) {
     for (let first = 0; first < second; first++)
       yield () => ({ ...trace, operations: operations.toSpliced(second, 1).toSpliced(first, 1) });
+  }
+}
+
+/** Blocks that only fill a page, or the memory, cannot go; but half as many of twice the size fill it too. */
+function* thinnedOut(trace: TraceCase): Generator<() => TraceCase> {
+  const used = new Set(
+    trace.operations.flatMap((operation) =>
+      'object' in operation && operation.type !== 'malloc' ? [operation.object] : [],
+    ),
+  );
+  const fillers = objectsIn(trace).filter((object) => !used.has(object));
+  if (fillers.length < 2) return;
+  const variants = [0, 1, 2].map((kept) =>
+    withoutObjects(
+      trace,
+      fillers.filter((_, index) => index >= kept && (index - kept) % 2 === 0),
+    ),
+  );
+  for (const { operations } of variants) {
+    for (const headerBytes of [8, 0, 16]) {
+      const doubled = (operation: Operation): Operation =>
+        'size' in operation && typeof operation.size === 'number' && operation.size < 2 ** 30
+          ? { ...operation, size: 2 * operation.size + headerBytes }
+          : operation;
+      if (operations.length < trace.operations.length) yield () => ({ ...trace, operations: operations.map(doubled) });
+    }
   }
 }
 
