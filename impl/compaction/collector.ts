@@ -176,6 +176,6 @@ export abstract class Collector {
 
   /** Slides the words from `start` to `end` down by `distance`. */
   protected slide(start: Address, end: Address, distance: number): void {
-    if (distance > 0 && end > start) this.memory.copyWithin(start - distance, start, end);
+    if (distance > 0) this.memory.copyWithin(start - distance, start, end);
   }
 }

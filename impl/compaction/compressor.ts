@@ -38,7 +38,7 @@ export class Compressor extends Collector {
 
   protected assign(object: Address, destination: Address): number {
     const distance = object - destination;
-    if (distance > this.previousDistance) this.setBits(object - (distance - this.previousDistance), object);
+    this.setBits(object - (distance - this.previousDistance), object);
     this.previousDistance = distance;
     this.memory[object] &= ~MARKED;
     return sizeOf(this.memory, object);

@@ -18,18 +18,15 @@ export class Leases {
 
   constructor(private readonly clocks: readonly Clock[]) {}
 
-  /** Takes over a lease that is over, so a holder never has more leases than clocks have held it at once. */
   extend(holder: number, clock: Clock, end: number): void {
     if (holder >= this.heads.length) this.heads = grown(this.heads, holder + 1);
-    let reusable = NONE;
     for (let lease = this.heads[holder] - 1; lease !== NONE; lease = this.nextOf[lease]) {
       if (this.clockOf[lease] === clock.index) {
         this.endOf[lease] = Math.max(this.endOf[lease], end);
         return;
       }
-      if (this.isOver(lease)) reusable = lease;
     }
-    const lease = reusable === NONE ? this.addLease(holder) : reusable;
+    const lease = this.addLease(holder);
     this.clockOf[lease] = clock.index;
     this.endOf[lease] = end;
   }

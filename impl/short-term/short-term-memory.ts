@@ -333,15 +333,16 @@ export class ShortTermMemory {
 
   private mallocInNewRegion(thread: Thread, clock: Clock, sizeBytes: number): number {
     const region = this.regions.open();
+    let start: number;
     try {
-      const start = this.regions.allocate(region, sizeBytes);
-      clock.region = region;
-      this.addDescriptor(thread, ~region, clock, 0);
-      return start;
+      start = this.regions.allocate(region, sizeBytes);
     } catch (error) {
-      if (clock.region === NONE) this.regions.free(region);
+      this.regions.free(region);
       throw error;
     }
+    clock.region = region;
+    this.addDescriptor(thread, ~region, clock, 0);
+    return start;
   }
 
   /** A region that has run out is left to its descriptors, and the name goes to a fresh one. */

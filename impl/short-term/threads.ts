@@ -32,7 +32,7 @@ export class Threads {
   private running = 0;
   /** The threads that must still tick before the period ends. */
   private awaited = 0;
-  /** The global clocks of threads that ended. */
+  /** The global clocks of threads that ended, while they have descriptors. */
   private orphans: Clock[] = [];
 
   constructor(
@@ -106,7 +106,7 @@ export class Threads {
     this.pages.append(this.main.expired, thread.expired);
     this.block();
     for (const clock of [thread.base, ...thread.registered.values()]) this.clocks.retire(clock, this.main.expired);
-    this.orphans.push(thread.global);
+    if (!this.retireIfEmpty(thread.global)) this.orphans.push(thread.global);
     this.byId.delete(thread.id);
     this.current = this.main;
   }
@@ -132,11 +132,13 @@ export class Threads {
   }
 
   private advanceOrphans(): void {
-    this.orphans = this.orphans.filter((clock) => {
-      clock.advance(this.pages, this.main.expired);
-      const isEmpty = clock.ring.every((list) => list.first === NONE);
-      if (isEmpty) this.clocks.retire(clock, this.main.expired);
-      return !isEmpty;
-    });
+    for (const clock of this.orphans) clock.advance(this.pages, this.main.expired);
+    this.orphans = this.orphans.filter((clock) => !this.retireIfEmpty(clock));
+  }
+
+  private retireIfEmpty(clock: Clock): boolean {
+    const isEmpty = clock.ring.every((list) => list.first === NONE);
+    if (isEmpty) this.clocks.retire(clock, this.main.expired);
+    return isEmpty;
   }
 }

@@ -124,7 +124,7 @@ export function countReferents(targets: readonly Reference[]): Map<Address, numb
 export function overflowDemand(heap: Heap, rootPolicy: CollectorSettings['rootPolicy']): number {
   const fields = reachable(heap).flatMap((object) => object.references);
   const roots = heap.roots.map((root) => root.target);
-  const pointers = [...fields, ...roots].filter((target) => target !== null);
-  const headersUsed = countReferents(rootPolicy === 'thread' ? pointers : fields).size;
-  return pointers.length - headersUsed;
+  const referents = countReferents(rootPolicy === 'thread' ? [...fields, ...roots] : fields);
+  const rootEntries = rootPolicy === 'thread' ? 0 : roots.filter((target) => target !== null).length;
+  return [...referents.values()].reduce((entries, count) => entries + count - 1, rootEntries);
 }

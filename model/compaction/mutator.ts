@@ -24,7 +24,6 @@ import { isWhole } from '../../spec/words.js';
 import { produce } from '../draft.js';
 import { refusal } from '../refusal.js';
 import { type Collected, collectFull, collectMinor, findRoom, homeOf, type Room } from './allocation.js';
-import { spaceOf } from './minor.js';
 
 export interface MutatorState {
   readonly config: MutatorConfig;
@@ -161,7 +160,7 @@ function allocate(state: MutatorState, root: number, shape: Shape, classRoot?: n
 function defineClass(state: MutatorState, root: number, instances: Shape): MutatorStep {
   const wordsNeeded = 2 * METACLASS_SHAPE.sizeWords + CLASS_SHAPE.sizeWords;
   return withRoom(state, 'permanent', wordsNeeded, (draft, address) => {
-    const rootClass = spaceOf(state.heap, 'permanent')?.start ?? address;
+    const rootClass = state.heap.spaces[0].start;
     if (address === rootClass) insert(draft, address, METACLASS_SHAPE, rootClass, METACLASS_SHAPE);
     const metaclass = address === rootClass ? address + METACLASS_SHAPE.sizeWords : address;
     insert(draft, metaclass, METACLASS_SHAPE, rootClass, CLASS_SHAPE);

@@ -18,6 +18,7 @@ export interface Fill {
 
 /** How parallel SRC shares out phases II and III, from the live words in each block. */
 export interface Plan {
+  readonly live: readonly HeapObject[];
   readonly destinations: ReadonlyMap<Address, Address>;
   /** The permanent space, which comes first and is not shared out. */
   readonly classes: readonly HeapObject[];
@@ -62,5 +63,5 @@ export function planFor(workspace: Workspace, heap: Heap, { workers, blockWords 
     );
     return { objects, inTheWay };
   });
-  return { destinations, classes: live.filter(isClass), chunks, fills };
+  return { live, destinations, classes: live.filter(isClass), chunks, fills };
 }

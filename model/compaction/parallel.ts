@@ -187,7 +187,7 @@ function execute(setting: Setting, state: Draft<ParallelState>, index: number): 
       ];
     })
     .with({ type: 'await-evacuation' }, () => undefined)
-    .with({ type: 'copy' }, ({ object }) => copy(setting, state, worker.claimed ?? 0, present(setting.objects, object)))
+    .with({ type: 'copy' }, ({ object }) => copy(setting, state, present(setting.objects, object)))
     .exhaustive();
 }
 
@@ -258,13 +258,11 @@ function afterMarking({ heap, plan }: Setting, { workspace, workers }: ParallelS
   ];
 }
 
-function copy({ plan }: Setting, state: Draft<ParallelState>, block: number, object: HeapObject): void {
-  const { destinations, fills } = plan(state.workspace);
+function copy({ plan }: Setting, state: Draft<ParallelState>, object: HeapObject): void {
+  const { destinations, live } = plan(state.workspace);
   const to = present(destinations, object.address);
   const isHit = (other: HeapObject): boolean =>
     other.address < to + object.sizeWords && to < other.address + other.sizeWords;
-  state.overwritten ??= fills[block].inTheWay.find(
-    (other) => !state.workspace.placed.has(other.address) && isHit(other),
-  )?.name;
   place(state.workspace, object, to, BLANK_HEADER);
+  state.overwritten ??= live.find((other) => isHit(other) && !state.workspace.placed.has(other.address))?.name;
 }

@@ -10,6 +10,7 @@ import {
   end,
   extend,
   type Id,
+  isLive,
   type LifetimeEvent,
   type Lifetimes,
   type LiveObject,
@@ -166,9 +167,8 @@ function objectNamed(
   name: string,
   code: 'dead-object' | 'double-free' = 'dead-object',
 ): [Id, LiveObject] {
-  const id = now.names.get(name);
-  const object = id === undefined ? undefined : (now.holders.get(id) as LiveObject);
-  if (id !== undefined && object && !object.awaitsVeto) return [id, object];
+  const id = now.names.get(name) ?? UNUSED;
+  if (isLive(now, id)) return [id, present(now.holders, id) as LiveObject];
   return refuse(
     code,
     `${code === 'double-free' ? 'double free' : 'use after expiry'}: ${name} has run out, was freed or was never allocated`,

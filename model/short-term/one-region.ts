@@ -6,18 +6,16 @@ import { stepLifetimes } from './meaning.js';
 /** No object, region or clock has this id. */
 const THE_REGION = 0;
 
+function inTheRegion(event: LifetimeEvent): LifetimeEvent {
+  if (event.type === 'born') return { ...event, object: { ...event.object, region: THE_REGION } };
+  return event.type === 'refreshed' ? { ...event, holder: THE_REGION } : event;
+}
+
 /**
  * The reading of section 2.2 that we reject: a clock keeps one region for ever. For programs whose objects are all on
  * one clock. Objects run out as ever; only the memory behind them is shared.
  */
 export function stepWithOneRegionPerClock(state: MemoryState, operation: Operation): MemoryStep {
   const meaning = stepLifetimes(state.lifetimes, operation, state.config);
-  const inTheRegion = (event: LifetimeEvent): LifetimeEvent => {
-    if (event.type === 'born' && event.object.region !== undefined)
-      return { ...event, object: { ...event.object, region: THE_REGION } };
-    return event.type === 'refreshed' && meaning.state.holders.get(event.holder)?.kind === 'region'
-      ? { ...event, holder: THE_REGION }
-      : event;
-  };
   return carryOut({ ...state, lifetimes: meaning.state }, operation, meaning.events.map(inTheRegion), state);
 }

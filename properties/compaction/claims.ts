@@ -1,4 +1,5 @@
 import { Src, SrcAsPrinted } from '../../impl/compaction/src.js';
+import { PROTOCOL, parallelSrc } from '../../model/compaction/parallel.js';
 import { srcAsPrinted } from '../../model/compaction/src.js';
 import type { HeapCase } from '../../spec/compaction/graph.js';
 import type { RuleName } from '../../spec/rules.js';
@@ -8,8 +9,8 @@ import type { Judge } from '../runner/judge.js';
 import { namedAfter } from '../runner/observation.js';
 import { type CollectorOutcome, flatCollector, type MakeCollector, outcomeOf } from './collector-subject.js';
 import { expectationOf } from './expectation.js';
+import { heapCheck } from './heap-check.js';
 import { heapDifference } from './heap-difference.js';
-import { arbitraryHeap } from './heaps.js';
 import { judgeExactness } from './sliding-rules.js';
 
 /** SRC with the ordering constraint of section 3.5 dropped. */
@@ -26,25 +27,31 @@ function claim(
   decide: (judge: Judge, heapCase: HeapCase, outcome: CollectorOutcome) => void,
 ): Check<HeapCase> {
   const collector = flatCollector(subject, 'src', make);
-  return {
-    subject,
-    name: rule,
-    caseKind: 'heap',
-    share: 1,
-    rules: [rule],
-    situations: [],
-    arbitrary: arbitraryHeap({ layouts: true }),
-    *examine(heapCase, judge) {
-      const session = yield* ask(() => collector.open(expectationOf(heapCase).before, heapCase.settings, []));
-      const outcome = yield* ask(() => session.collect(true));
-      const { heap, written } = outcome;
-      const { after } = expectationOf(heapCase);
-      if (typeof heap !== 'string')
-        judge.watcher?.(() => ({ kind: 'heap', expected: after, actual: namedAfter(after, heap), written }));
-      decide(judge, heapCase, outcome);
-    },
-  };
+  return heapCheck(subject, rule, 1, { layouts: true }, function* (heapCase, judge) {
+    const session = yield* ask(() => collector.open(expectationOf(heapCase).before, heapCase.settings, []));
+    const outcome = yield* ask(() => session.collect(true));
+    const { heap, written } = outcome;
+    const { after } = expectationOf(heapCase);
+    if (typeof heap !== 'string')
+      judge.watcher?.(() => ({ kind: 'heap', expected: after, actual: namedAfter(after, heap), written }));
+    decide(judge, heapCase, outcome);
+  });
 }
+
+const fillsInAnyOrder = heapCheck(
+  'src-fills-at-once',
+  'src.blocks-fill-in-any-order',
+  1,
+  { parallel: true, maxObjects: 12 },
+  function* (heapCase, judge) {
+    const { before } = expectationOf(heapCase);
+    const { heap } = outcomeOf(() =>
+      parallelSrc(before, heapCase.settings, heapCase.schedule, { ...PROTOCOL, mayFill: () => true }),
+    );
+    judge.expectNone('src.blocks-fill-in-any-order', typeof heap === 'string' ? heap : undefined);
+    yield;
+  },
+);
 
 /** Checks of claims that are false. Each is run until it finds its counterexample. */
 export const REFUTED_COMPACTION_CLAIMS: readonly Check<HeapCase>[] = [
@@ -74,4 +81,5 @@ export const REFUTED_COMPACTION_CLAIMS: readonly Check<HeapCase>[] = [
       );
     },
   ),
+  fillsInAnyOrder,
 ];

@@ -9,6 +9,7 @@ import { ask, type Dialogue } from '../runner/dialogue.js';
 import type { Judge } from '../runner/judge.js';
 import { namedAfter } from '../runner/observation.js';
 import { type CollectorOutcome, type CollectorSubject, outcomeOf } from './collector-subject.js';
+import { judgeEconomy } from './economy.js';
 import { type Expectation, expectationOf } from './expectation.js';
 import { followGraph } from './follow.js';
 import { heapDifference } from './heap-difference.js';
@@ -69,6 +70,7 @@ export function collectorCheck(
       const second = yield* ask(() => session.collect(false));
       judge.expectNone('compaction.second-collection-moves-nothing', differenceFrom(expected.after, second));
       if (src) yield* tryEveryBound(judge, subject, heapCase);
+      if (isSmall) judgeEconomy(judge, expected, outcome);
     },
   };
 }

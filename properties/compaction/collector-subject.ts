@@ -17,6 +17,8 @@ export interface CollectorOutcome {
   readonly written?: readonly Slot[];
   /** How many different slots were read after marking. */
   readonly slotsRead?: number;
+  /** @internal Block copies. */
+  readonly copies?: number;
 }
 
 export interface CollectorSession {

@@ -4,6 +4,7 @@ import { objectsByAddress, reachable } from '../../model/compaction/meaning.js';
 import { initialMutator, type MutatorEvent, stepMutator } from '../../model/compaction/mutator.js';
 import { type CollectorSettings, contains, type Heap, type Reference } from '../../spec/compaction/heap.js';
 import type { MutatorConfig, MutatorOperation, ProgramCase } from '../../spec/compaction/program.js';
+import { validateHeap } from '../../spec/compaction/validate.js';
 import { OracleError } from '../../spec/errors.js';
 import type { Check } from '../runner/check.js';
 import { ask } from '../runner/dialogue.js';
@@ -28,7 +29,17 @@ const SITUATIONS = [
   'five collections in one program',
 ];
 
-export function mutatorCheck(subject: string, make: MakeMutator, parallel = false): Check<ProgramCase> {
+interface Options {
+  readonly parallel?: boolean;
+  /** The mutator tells nobody of its collections. */
+  readonly silent?: boolean;
+}
+
+export function mutatorCheck(
+  subject: string,
+  make: MakeMutator,
+  { parallel, silent }: Options = {},
+): Check<ProgramCase> {
   return {
     subject,
     name: 'programs',
@@ -65,9 +76,10 @@ export function mutatorCheck(subject: string, make: MakeMutator, parallel = fals
             () => `The program could reach\n  ${outline(before)}\nand now it can reach\n  ${outline(heap)}`,
           );
         }
-        const [expected, actual] = [events.map(showEvent), [...seen, ...answer]].map(
-          (list) => list.join(', ') || 'nothing',
-        );
+        const [expected, actual] = [
+          events.filter(({ type }) => !silent || type !== 'collected').map(showEvent),
+          [...seen, ...answer],
+        ].map((list) => list.join(', ') || 'nothing');
         judge.expect(
           'mutator.equals-model',
           expected === actual,
@@ -78,6 +90,7 @@ export function mutatorCheck(subject: string, make: MakeMutator, parallel = fals
         noteSituations(judge, before, state.heap, events);
         yield;
       }
+      validateHeap(state.heap);
       judge.reach('five collections in one program', collections >= 5);
     },
   };

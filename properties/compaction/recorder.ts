@@ -7,6 +7,8 @@ export interface Recording {
   readonly written: Slot[];
   /** How many different roots and references were read after marking, which reads them all. */
   readonly slotsRead: number;
+  /** Block copies. */
+  readonly copies: number;
 }
 
 /**
@@ -19,7 +21,9 @@ export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: str
   const written: Slot[] = [];
   const wasRead = new Uint8Array(count + 1);
   let isMarking = true;
+  let copies = 0;
   const copyWithin = (target: number, start: number, end: number): void => {
+    copies += 1;
     memory.copyWithin(target, start, end);
     slotAt.copyWithin(target, start, end);
     if (target < start) slotAt.fill(0, Math.max(start, target + end - start), end);
@@ -48,7 +52,7 @@ export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: str
   } finally {
     flat.memory = memory;
   }
-  return { written, slotsRead: countRead(wasRead) };
+  return { written, slotsRead: countRead(wasRead), copies };
 }
 
 interface SlotNumbers {

@@ -19,14 +19,14 @@ import { traceReducer } from './trace-reducer.js';
  * Claims about whole programs. They are checked on the model, which `short-term.equals-model` ties to the
  * implementation. Each says which traces it is about, since a reduced trace need not be of the generated form.
  */
-interface Claim {
+export interface Claim {
   readonly rule: RuleName;
   draw(dice: Dice): Omit<TraceCase, 'kind'>;
   applies(trace: TraceCase): boolean;
   decide(trace: TraceCase, judge: Judge): void;
 }
 
-function checkOf(subject: string, { rule, draw, applies, decide }: Claim, share = 0.2): Check<TraceCase> {
+export function checkOf(subject: string, { rule, draw, applies, decide }: Claim, share = 0.2): Check<TraceCase> {
   return {
     subject,
     name: rule,
@@ -181,6 +181,7 @@ function periodic(
     }),
     applies: ({ config, operations }) =>
       (config.collection === 'eager' || config.order === 'oldest-first') &&
+      (fixed.allocator ?? config.allocator) === config.allocator &&
       operations.some(({ type }) => type === 'tick') &&
       isLifetimesOnly(operations, config.maxExtension),
     decide(trace, judge) {
@@ -194,6 +195,13 @@ function periodic(
           );
           if (refusalIn(result.events)) return;
           state = result.state;
+          const { regions, descriptors } = state;
+          judge.expect(
+            'short-term.machine-refines-meaning',
+            [...regions.pages].every(([region]) => descriptors.counters.has(region)) &&
+              [...descriptors.counters].every(([holder]) => regions.pages.has(holder) || state.objects.has(holder)),
+            () => 'A region has pages and no descriptor, or a descriptor points to nothing.',
+          );
           judgeBound(
             judge,
             rule,

@@ -1,3 +1,4 @@
+import { GLOBAL_CLOCK as OUR_GLOBAL_CLOCK } from '../../impl/short-term/threads.js';
 import { type ErrorCode, OracleError } from '../../spec/errors.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type Size } from '../../spec/short-term/trace.js';
 import { type Awaitable, ask, type Dialogue } from '../runner/dialogue.js';
@@ -30,6 +31,7 @@ export class Driver {
     private readonly terms: Terms,
   ) {
     this.session = session as Required<MemorySession>;
+    if (terms.exact) this.clocks.set(GLOBAL_CLOCK, OUR_GLOBAL_CLOCK);
   }
 
   *perform(operation: Operation): Dialogue<Answer> {

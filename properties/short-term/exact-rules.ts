@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
+import { refusalIn } from '../../model/refusal.js';
 import { type Id, isLive } from '../../model/short-term/lifetimes.js';
-import { addressOf, type MemoryState } from '../../model/short-term/machine.js';
+import { addressOfObject, type MemoryState } from '../../model/short-term/machine.js';
 import { pagesInUse, usageOf } from '../../model/short-term/usage.js';
 import type { RuleName } from '../../spec/rules.js';
 import { ask, type Dialogue } from '../runner/dialogue.js';
@@ -62,10 +63,12 @@ export class ExactRules {
       if ('object' in event && event.type !== 'born') expected.push(`${event.type} ${event.object}`);
     this.expectSame('Events', expected.join(', ') || 'none', reported.join(', ') || 'none');
     for (const block of placed)
-      this.expectSame(`The address of ${block.name}`, addressOf(after, block.id), block.extent?.start);
+      this.expectSame(`The address of ${block.name}`, addressOfObject(after, block.name), block.extent?.start);
     const [pages, descriptors] = yield* ask(() => [session.pagesInUse(), session.descriptorCount()]);
     this.expectSame('Pages in use', pagesInUse(after), pages);
     this.expectSame('Descriptors', after.descriptors.count, descriptors);
+    if (after === before && 'object' in operation && refusalIn(events)?.code === 'dead-object')
+      this.expectSame(`The address of ${operation.object}`, addressOfObject(after, operation.object), undefined);
     if (after === before) return;
     if (after.config.compaction === 'non-moving') yield* this.judgeNonMoving(transition, placed);
     if (after.config.collection === 'lazy') {

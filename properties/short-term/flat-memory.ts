@@ -32,7 +32,9 @@ function blockMethods(memory: CompactFit | ShortTermMemory): Omit<ExactSession, 
     },
     verify(handle, start, end, seed) {
       const bytes = scratchOf(end - start);
-      memory.read(handle as Handle, bytes, start);
+      const split = bytes.length >> 1;
+      memory.read(handle as Handle, bytes.subarray(0, split), start);
+      memory.read(handle as Handle, bytes.subarray(split), start + split);
       return verifyView(bytes, start, seed);
     },
     dereference: (handle) => memory.dereference(handle as Handle),

@@ -26,6 +26,7 @@ export const SHORT_TERM_SITUATIONS = [
   'lazy collection holds what has run out',
   'an unregistered clock had descriptors',
   'a finalizer vetoes',
+  'a name is in use',
   'a global refresh runs out among several threads',
   'misuse is refused',
   tight('compact-fit.one-move-per-free'),

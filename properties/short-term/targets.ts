@@ -112,6 +112,16 @@ export function regionsTarget(name: string, make: MakeMemory = newMemory): Memor
   return { ...memoryTarget(name, make), situations: REGION_SITUATIONS, drawConfig: draw };
 }
 
+/** For a target that tells its hooks of no free. Without those, the contract has no finalizers. */
+export function withoutListener(deaf: MemoryTarget): MemoryTarget {
+  const offers = new Set([...deaf.offers].filter((method) => method !== 'setFinalizer'));
+  return {
+    ...atContractLevel(deaf),
+    offers,
+    limitsFor: (config) => ({ ...limitsFor(config), reportsFrees: undefined }),
+  };
+}
+
 /** The same subject, held only to what an outsider can see. */
 export function atContractLevel(exact: MemoryTarget): MemoryTarget {
   return { ...exact, exact: false, situations: [] };

@@ -19,6 +19,7 @@ import { ExactRules } from './exact-rules.js';
 import { ExpiryRules } from './expiry-rules.js';
 import { type Block, Ledger, MOST_BLOCKS_TRACKED } from './ledger.js';
 import type { ExactSession, MemoryHooks, MemorySession } from './memory-subject.js';
+import { judgeName, judgeOffsets } from './misuse.js';
 import { PageRules } from './page-rules.js';
 import { initialMeaning, isOffered, mayAskFor, type Terms } from './terms.js';
 import type { Transition } from './timing-rules.js';
@@ -67,6 +68,7 @@ export class TraceRun {
     const before = this.state;
     const { state: after, events } = this.plan(operation);
     const refusal = refusalIn(events);
+    if (this.exact) judgeName(judge, before.lifetimes, operation, refusal);
     if (
       this.exact
         ? refusal?.code === 'name-in-use' || !isOffered(operation, this.terms)
@@ -200,6 +202,8 @@ export class TraceRun {
       yield* ledger.verify([named], 'The request was refused, so nothing should have changed.');
     yield* ledger.touch(arrival ?? (tookEffect && operation.type === 'write' ? named : undefined));
 
+    if (this.exact && tookEffect && named && (operation.type === 'read' || operation.type === 'write'))
+      yield* judgeOffsets(judge, this.session as ExactSession, named, terms.config);
     if (this.exact) return yield* this.exact.follow(transition, heard.lines, [...arrivals, ...(moved ?? [])]);
     if (operation.type === 'tick' || operation.type === 'collect' || released) yield* ledger.judgeUsedBytes();
     judge.reach('a move', !!moved?.length);

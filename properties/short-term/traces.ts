@@ -202,6 +202,7 @@ class TraceWriter {
     const { dice, live, state, terms } = this;
     const stale = (prefix: string): string | undefined =>
       misuse && dice.chance(0.5) ? `${prefix}${dice.int(1, this.names)}` : undefined;
+    const fresh = (prefix: string): string => stale(prefix) ?? `${prefix}${++this.names}`;
     const fromEnd = dice.skewed(0, Math.min(2, live.length - 1));
     const object =
       stale('o') ?? (order === 'any' ? dice.pick(live) : live.at(order === 'oldest' ? fromEnd : -1 - fromEnd));
@@ -211,7 +212,7 @@ class TraceWriter {
     return match(type)
       .returnType<Operation | undefined>()
       .with('malloc', (type) => {
-        const operation = { type, object: `o${++this.names}`, size: size() };
+        const operation = { type, object: fresh('o'), size: size() };
         const place = dice.weighted(this.placeWeights);
         if (place === 'clock') return { ...operation, clock: this.clock(thread, misuse, misuse).clock ?? BASE_CLOCK };
         if (place === 'plain') return operation;
@@ -222,15 +223,20 @@ class TraceWriter {
       .with('tick', (type) => ({ type, ...this.clock(thread, misuse) }))
       .with('realloc', (type) => (object ? { type, object, size: size(this.sizeOf(object)) } : undefined))
       .with('finalizer', (type) => (object ? { type, object, veto: dice.chance(0.5) } : undefined))
-      .with('clock', (type) => ({ type, clock: `c${++this.names}` }))
+      .with('clock', (type) => ({
+        type,
+        clock: misuse ? (this.clock(thread, misuse).clock ?? fresh('c')) : fresh('c'),
+      }))
       .with('unregister-clock', (type) => ({ type, clock: this.clock(thread, misuse).clock ?? BASE_CLOCK }))
       .with('region', (type) =>
-        state.regions.size < terms.maxRegions ? { type, region: `r${++this.names}` } : undefined,
+        state.regions.size < terms.maxRegions ? { type, region: misuse && region ? region : fresh('r') } : undefined,
       )
       .with('refresh-region', (type) => (region ? { type, region, ...this.lease(thread, misuse) } : undefined))
       .with('unregister-region', (type) => (region ? { type, region } : undefined))
       .with('thread', (type) =>
-        state.threads.size < terms.maxThreads ? { type, name: `t${++this.names}` } : undefined,
+        state.threads.size < terms.maxThreads
+          ? { type, name: misuse && dice.chance(0.5) ? thread : fresh('t') }
+          : undefined,
       )
       .with('block', (type) =>
         [...state.threads].filter(([, { blocked }]) => !blocked).length > 1 || dice.chance(0.2) ? { type } : undefined,

@@ -59,6 +59,23 @@ export const COMPACTION_RULES = {
     statement: "A collector's phase-by-phase model gives the same heap as that of Lisp2, and as the implementation.",
     source: paper('sections 2.1 to 2.3 and 3'),
   },
+  'compaction.models-show-their-work': {
+    statement:
+      'In each model, marking marks the reachable objects and no others, and saves no blank header. Its events name ' +
+      'each object that moves, and it writes a class word only if the class moves.',
+    source: paper('sections 2, 3.3 and 3.5'),
+  },
+  'compaction.heap-reads-back': {
+    statement:
+      'A heap that is built in flat memory reads back as it was, also with a filler at its top. One whose top is outside its space is refused.',
+    source: 'Every other check of the implementation relies on it',
+  },
+  'compaction.no-needless-work': {
+    statement:
+      'Our serial collectors write no slot that holds null, and copy only what moves: each run of neighbours at once, and each class alone.',
+    source: paper('sections 2.1 and 3.5'),
+    departure: 'The paper moves one object at a time.',
+  },
   'compaction.untouched-classes-when-none-moves': {
     statement: 'When no class moves, no class word is written.',
     source: paper('section 3.5'),
@@ -87,6 +104,24 @@ export const COMPACTION_RULES = {
   'src.fallback-gives-same-heap': {
     statement: 'Whatever the bound, and so wherever in marking the fallback to Lisp2 comes, the heap is the same.',
     source: paper('section 3.4'),
+  },
+  'src.workers-share-the-work': {
+    statement:
+      'An idle worker of parallel SRC can take marking work from a busy one. Chunks are whole blocks, and none has more live words ' +
+      'than an even share and one block. A block waits for just the objects that lie where its own will go.',
+    source: paper('section 3.6'),
+  },
+  'src.worker-failure-is-an-error': {
+    statement:
+      'Parallel SRC refuses a heap that its workers cannot see. If a worker dies, in any phase, the collection ends with ' +
+      'an error that names it, and the next one works.',
+    source: 'The contract',
+  },
+  'src.blocks-fill-in-any-order': {
+    statement: 'A worker of parallel SRC may fill a block at any time after the pointers are adjusted.',
+    source: paper('section 3.6, which warns against it'),
+    departure: 'An object that has not moved out yet is overwritten.',
+    refuted: true,
   },
   'src.printed-table-two-is-exact': {
     statement: 'Table II as printed writes only slots that change.',

@@ -132,9 +132,18 @@ export const SHORT_TERM_RULES = {
   },
   'short-term.misuse-is-refused': {
     statement:
-      'Use after expiry, a double free, an unknown clock, region or thread, a bad extension or size, and memory running out ' +
-      'are refused with the same typed error as in the model, and change nothing.',
+      'Use after expiry, a double free, an unknown handle, clock, region or thread, a bad extension, size or offset, and memory running out ' +
+      'are refused with the same typed error as in the model, and change nothing. The model refuses a name that is in use.',
     source: CONTRACT,
+  },
+  'short-term.side-tables-do-not-grow': {
+    statement:
+      'A program that lets everything go can run again and again, and the tables of handles, descriptors, regions and clocks stop growing.',
+    source: paper('chapter 2'),
+  },
+  'short-term.audit-finds-damage': {
+    statement: "The implementation's audit reports a wrong counter, and a page that nothing holds.",
+    source: 'The rules on counters and waste rely on it',
   },
   'short-term.waste-adds-up': {
     statement:

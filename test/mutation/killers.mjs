@@ -1,78 +1,98 @@
-// Runs the built-in checks that concern a file, taking turns, until one fails.
+// Runs the cases that reach a mutant, with the checks taking turns, until a rule is broken.
+import { WorkerPool } from '../../dist/impl/compaction/parallel/pool.js';
 import { caseAt } from '../../dist/properties/runner/arbitrary.js';
+import { examine } from '../../dist/properties/runner/check.js';
 import { Judge } from '../../dist/properties/runner/judge.js';
-import { runCases } from '../../dist/properties/runner/search.js';
-import { BUILT_IN_CHECKS, REFUTED_CLAIMS } from '../../dist/properties/subjects/built-in.js';
+import { REFUTED_CLAIMS } from '../../dist/properties/subjects/built-in.js';
+import { CHECKS, caseOf, readCorpus, runsOf } from './corpus.mjs';
 
-const RUNS = Number(process.env.HEAP_ORACLE_RUNS ?? 400);
-/** A mutant that has run in about this many cases has had its chance; one in rare code gets all the runs. */
-const ENOUGH_CASES = RUNS / 2;
-const CASES_PER_TURN = 10;
-/** Ends a loop through the mutant sooner than the time limit would. */
-const MOST_HITS = 3e7;
-const TIMEOUT_MS = 500;
-
-/** For each kind of file, the checks that run its code, as "subject check". The first match counts. */
-const CONCERNS = [
-  [/parallel/, /^src-parallel heaps/],
-  [/mutator|scavenger|allocation|minor|flat-heap/, /^src (programs|heaps)/, 3],
-  [/jonkers/, /^(jonkers|compressor) (heaps|programs)/],
-  [/compressor/, /^compressor (heaps|programs)/],
-  [/compaction.(src|lisp2)/, /^(src|lisp2) (heaps|programs)|^src-parallel heaps/],
-  [/compaction/, /^(src|lisp2|jonkers|compressor) heaps|^src programs/],
-  [/(compact-fit|block-pages|size-classes|non-moving)\.ts/, /^(compact-fit|short-term) traces/],
-  [/regions|roomiest/, /^regions traces/, 2],
-  [/one-region/, /^one-region/],
-  [/short-term|id-table/, /^(short-term|regions) traces|^short-term contract/],
-  [/./, /^(src|regions) (heaps|traces)/],
-];
-
-const generated = new Map();
+/** The steps and objects, in all cases together, that a mutant must get through to survive. */
+const WORK = Number(process.env.HEAP_ORACLE_MUTANT_WORK ?? 40_000);
+const WORK_ON_THREADS = WORK / 5;
+/** What a case costs beside its size. */
+const OVERHEAD = 20;
+/** Only the first case above this size is run. */
+const LARGE = 2000;
 const stryker = globalThis.__stryker__;
+const onThreads = (check) => check.subject === 'src-parallel';
 
-/** Cases are made with no mutant switched on, since the generators use the model too. */
-function casesOf(check, turn) {
-  const key = `${check.subject} ${check.name} ${turn}`;
-  if (!generated.has(key))
-    generated.set(
-      key,
-      Array.from({ length: CASES_PER_TURN }, (_, index) => caseAt(check.arbitrary, 1, turn * CASES_PER_TURN + index)),
-    );
-  // A new graph, so that no answer of the model is remembered from another mutant.
-  return generated.get(key).map((one) => (one.graph ? { ...one, graph: { ...one.graph } } : one));
+const pools = new Set();
+const { run } = WorkerPool.prototype;
+WorkerPool.prototype.run = function (job) {
+  pools.add(this);
+  return run.call(this, job);
+};
+
+async function ruleBroken(mutant, check, subjectCase) {
+  stryker.activeMutant = mutant;
+  const violation = await examine(check, subjectCase, new Judge(), onThreads(check) ? 1000 : 300).catch((error) => ({
+    rule: `an error: ${error}`,
+  }));
+  stryker.activeMutant = undefined;
+  return violation?.rule;
 }
 
-export async function firstViolation(fileName, mutant) {
-  const [, names, factor = 1] = CONCERNS.find(([files]) => files.test(fileName.replace(/.*(impl|model)/, '')));
-  const checks = [...BUILT_IN_CHECKS, ...REFUTED_CLAIMS].filter((check) =>
-    names.test(`${check.subject} ${check.name}`),
-  );
-  const fromEnvironment = stryker.activeMutant;
-  let casesReached = 0;
-  for (let turn = 0; turn * CASES_PER_TURN < RUNS * factor && casesReached < ENOUGH_CASES * factor; turn++) {
-    for (const check of checks.filter(
-      ({ share, name }) => turn * CASES_PER_TURN < RUNS * share * (name === 'heaps' ? 1 : factor),
-    )) {
-      const cases = casesOf(check, turn);
-      Object.assign(stryker, { activeMutant: mutant ?? fromEnvironment, hitCount: 0, hitLimit: MOST_HITS });
-      const { failures } = await runCases(
-        check,
-        cases,
-        new Judge(),
-        check.subject === 'src-parallel' ? 2 * TIMEOUT_MS : TIMEOUT_MS,
-        true,
-      ).catch((error) => ({ failures: [{ violation: { rule: `an error: ${error}` } }] }));
-      stryker.activeMutant = fromEnvironment;
-      // Code that runs at load, or on other threads, cannot be counted from here.
-      casesReached += mutant ? Math.min(CASES_PER_TURN, stryker.hitCount) : CASES_PER_TURN;
-      const rule = failures[0]?.violation.rule;
-      if (rule) return REFUTED_CLAIMS.includes(check) && check.rules.includes(rule) ? undefined : rule;
+function* inTurns(isChosen) {
+  let queues = readCorpus().map((entries, index) => [CHECKS[index], entries.values()]);
+  while (queues.length > 0) {
+    const turn = queues;
+    queues = [];
+    for (const [check, entries] of turn) {
+      let next = entries.next();
+      while (!next.done && !isChosen(check, next.value)) next = entries.next();
+      if (next.done) continue;
+      queues.push([check, entries]);
+      yield [check, next.value];
     }
   }
-  return checks.some((check) => REFUTED_CLAIMS.includes(check)) ? 'a false claim is no longer refuted' : undefined;
 }
 
+async function firstViolation(mutant, isChosen, budget) {
+  let work = 0;
+  let large;
+  for (const [check, entry] of inTurns(isChosen)) {
+    if (entry.size > LARGE) {
+      large ??= [check, caseOf(entry)];
+      continue;
+    }
+    const rule = await (REFUTED_CLAIMS.includes(check) ? unlessRefuted : ruleBroken)(mutant, check, caseOf(entry));
+    if (rule) return rule;
+    work += entry.size + OVERHEAD;
+    if (work > budget) break;
+  }
+  return large && ruleBroken(mutant, ...large);
+}
+
+async function unlessRefuted(mutant, claim, knownCase) {
+  let rule = await ruleBroken(mutant, claim, knownCase);
+  for (let index = 0; !rule && index < runsOf(claim); index++)
+    rule = await ruleBroken(mutant, claim, caseAt(claim.arbitrary, 1, index));
+  return claim.rules.includes(rule) ? undefined : (rule ?? `${claim.name} is no longer refuted`);
+}
+
+export const isReached = (mutant) =>
+  readCorpus().some((entries) => entries.some(({ reached }) => reached.includes(+mutant)));
+
+export const killInThisThread = (mutant) => firstViolation(mutant, (_, { reached }) => reached.includes(+mutant), WORK);
+
+/** A thread takes its mutant from the environment as it starts. */
+export async function killOnThreads(mutant) {
+  const restartWith = (value) => {
+    for (const pool of pools) pool.close();
+    pools.clear();
+    process.env.__STRYKER_ACTIVE_MUTANT__ = value;
+  };
+  restartWith(mutant);
+  const rule = await firstViolation(mutant, onThreads, WORK_ON_THREADS);
+  restartWith('');
+  return rule;
+}
+
+// Code that runs as its module loads needs a new process. It gets the cases that reach the mutants near it.
 if (process.argv[1]?.endsWith('killers.mjs')) {
-  const rule = await firstViolation(process.argv[2]);
+  const mutant = stryker.activeMutant;
+  stryker.activeMutant = undefined;
+  const isNear = (_, { reached }) => reached.some((other) => Math.abs(other - mutant) < 40);
+  const rule = await firstViolation(mutant, isNear, WORK / 2);
   process.stdout.write(rule ?? '', () => process.exit(rule ? 1 : 0));
 }

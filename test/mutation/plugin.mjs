@@ -3,44 +3,51 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
+const ONLY_ON_THREADS = /impl.compaction.parallel/;
+const ALSO_ON_THREADS = /impl.compaction.(collector|lisp2|src)\.ts/;
+
+const fromSandbox = (name) => import(pathToFileURL(join(process.cwd(), 'test/mutation', name)));
+
 class Runner {
   capabilities() {
     return { reloadEnvironment: true };
   }
 
   async init() {
-    this.killers = await import(pathToFileURL(join(process.cwd(), 'test/mutation/killers.mjs')));
-    this.atLoad = new Set(Object.keys(globalThis.__stryker__.mutantCoverage?.static ?? {}));
+    this.atLoad = new Set();
+    globalThis.__stryker__ = { reached: this.atLoad };
+    this.killers = await fromSandbox('killers.mjs');
+    globalThis.__stryker__.reached = undefined;
   }
 
   async dryRun() {
-    const failureMessage =
-      (await this.killers.firstViolation('model/compaction/')) ??
-      (await this.killers.firstViolation('model/short-term/'));
+    const failureMessage = await (await fromSandbox('corpus.mjs')).writeCorpus();
     return {
       status: 'complete',
       tests: [{ id: '0', name: 'properties', status: failureMessage ? 1 : 0, failureMessage, timeSpentMs: 1 }],
     };
   }
 
-  async mutantRun({ activeMutant: { id, fileName } }) {
-    // Code that runs as a module loads, or on other threads, takes its mutant from the environment of a new process.
-    const needsProcess = this.atLoad.has(id) || /impl.compaction.parallel/.test(fileName);
-    const failureMessage = needsProcess
-      ? inProcessOfItsOwn(id, fileName)
-      : await this.killers.firstViolation(fileName, id);
+  async mutantRun({ activeMutant }) {
+    const failureMessage = await this.kill(activeMutant);
     return failureMessage
       ? { status: 'killed', killedBy: ['0'], failureMessage, nrOfTests: 1 }
       : { status: 'survived', nrOfTests: 1 };
   }
+
+  async kill({ id, fileName }) {
+    const { isReached, killInThisThread, killOnThreads } = this.killers;
+    if (this.atLoad.has(id) && !isReached(id)) return killInNewProcess(id);
+    if (ONLY_ON_THREADS.test(fileName)) return killOnThreads(id);
+    return (await killInThisThread(id)) ?? (ALSO_ON_THREADS.test(fileName) ? killOnThreads(id) : undefined);
+  }
 }
 
-function inProcessOfItsOwn(id, fileName) {
-  const env = { ...process.env, __STRYKER_ACTIVE_MUTANT__: id };
-  const { status, stdout, stderr } = spawnSync(process.execPath, ['test/mutation/killers.mjs', fileName], {
-    env,
+function killInNewProcess(id) {
+  const { status, stdout, stderr } = spawnSync(process.execPath, ['test/mutation/killers.mjs'], {
+    env: { ...process.env, __STRYKER_ACTIVE_MUTANT__: id },
     encoding: 'utf8',
-    timeout: 40_000,
+    timeout: 60_000,
     killSignal: 'SIGKILL',
   });
   return status === 0 ? undefined : stdout || stderr.slice(0, 300) || 'it did not end';

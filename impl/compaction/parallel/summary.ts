@@ -93,7 +93,11 @@ function statisticsOf(
 }
 
 /** One worker's run of blocks, with about as many live words as any other's. */
-export function chunkOf(blocks: readonly LiveBlock[], worker: number, workers: number): LiveBlock[] {
+export function chunkOf<B extends Pick<LiveBlock, 'liveWords'>>(
+  blocks: readonly B[],
+  worker: number,
+  workers: number,
+): B[] {
   const total = blocks.reduce((sum, block) => sum + block.liveWords, 0);
   let before = 0;
   return blocks.filter(({ liveWords }) => {
