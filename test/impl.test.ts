@@ -1,5 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { WorkerPool } from '../impl/compaction/parallel/pool.js';
 import {
   Compressor,
   createCompactFit,
@@ -17,7 +16,7 @@ import { heapDifference } from '../properties/compaction/heap-difference.js';
 import { layOut, OracleError, parseHeap, parseTrace } from '../spec/index.js';
 import { ROOT, thrownBy, workspace } from './helpers.js';
 
-const { spawn, write, path } = workspace();
+const { spawn } = workspace();
 const oldSpace = (capacityWords) => ({
   spaces: [{ role: 'old', capacityWords, deadRatio: 0 }],
   roots: 2,
@@ -78,32 +77,6 @@ describe('parallel SRC', () => {
     expect(
       heapDifference(slide({ ...heap, spaces: [{ ...heap.spaces[0], deadRatio: 0.1 }] }), readHeap(flat)),
     ).toBeUndefined();
-  });
-
-  test.each([
-    ["throw new Error('boom')", 'worker 1 threw: boom'],
-    ['process.exit(9)', 'worker 1 exited with status 9'],
-  ])('a worker that dies by %s gives an error, and the pool recovers', (death, message) => {
-    const from = (file) => JSON.stringify(new URL(`../dist/impl/compaction/parallel/${file}.js`, import.meta.url));
-    const script = `
-      import { serve } from ${from('serve')};
-      import { SrcWorker } from ${from('src-worker')};
-      serve((job, index, signals) => new (class extends SrcWorker {
-        adjustOverflowEntries() { if (job.extra && index === 1) ${death}; super.adjustOverflowEntries(); }
-      })(job, index, signals));`;
-    const pool = new WorkerPool(path(write('dying.mjs', script)));
-    expect(thrownBy(() => new ParallelSrc(loadHeap(heap, true), { workers: 3 }).collectOn(pool, true))).toMatchObject({
-      code: 'worker-died',
-      message: expect.stringContaining(message),
-    });
-    const flat = loadHeap(heap, true);
-    new ParallelSrc(flat).collectOn(pool);
-    expect(heapDifference(slide(heap), readHeap(flat))).toBeUndefined();
-    pool.close();
-  });
-
-  test('refuses a heap that its workers could not see', () => {
-    expect(() => new ParallelSrc(loadHeap(heap))).toThrow('shared memory');
   });
 });
 

@@ -38,11 +38,8 @@ export class BlockPages {
     for (let sizeClass = 0; sizeClass < count; sizeClass++)
       this.records.set([blockBytes[sizeClass], blocksPerPage[sizeClass], NONE, NONE], sizeClass * CLASS_WORDS);
     this.pool = new PagePool(config.pageBytes, config.memoryBytes, (pages) => {
-      this.records = grown(
-        this.records,
-        this.firstPage + pages * this.pageWords,
-        this.firstPage + pages * this.pageWords,
-      );
+      const words = this.firstPage + pages * this.pageWords;
+      this.records = grown(this.records, words, words);
       onGrow(pages);
     });
   }

@@ -211,10 +211,13 @@ export class CompactFit {
 
   /** A hole in a full page is filled at once if the class has κ not-full pages already. */
   protected vacate(start: number, page: number, index: number, sizeBytes: number): void {
-    const source = page === LARGE ? NONE : this.pages.pageToCompact(page, this.kappa);
-    if (source !== NONE) this.fillHole(start, page, index, source);
-    else if (page === LARGE) this.pool.release(start / this.pool.pageBytes, this.pagesFor(sizeBytes));
-    else this.pages.releaseBlock(page, index);
+    if (page === LARGE) {
+      this.pool.release(start / this.pool.pageBytes, this.pagesFor(sizeBytes));
+      return;
+    }
+    const source = this.pages.pageToCompact(page, this.kappa);
+    if (source === NONE) this.pages.releaseBlock(page, index);
+    else this.fillHole(start, page, index, source);
   }
 
   private fillHole(start: number, page: number, index: number, source: number): void {

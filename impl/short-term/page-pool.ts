@@ -23,10 +23,6 @@ export class PagePool {
     this.maxPages = Math.floor(memoryBytes / pageBytes);
   }
 
-  get pageCount(): number {
-    return this.taken.length;
-  }
-
   isTaken(page: number): boolean {
     return this.taken[page] === 1;
   }

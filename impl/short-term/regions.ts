@@ -5,7 +5,7 @@ import {
   type WasteKind,
 } from '../../spec/short-term/config.js';
 import { grown, IntStack } from '../int-stack.js';
-import { type Handle, invariant, type Listener, NONE } from './handles.js';
+import { deadObject, type Handle, invariant, type Listener, NONE } from './handles.js';
 import { PagePool } from './page-pool.js';
 import { RoomiestPages } from './roomiest-pages.js';
 
@@ -87,15 +87,16 @@ export class Regions {
     return handleFor(start, this.latestGeneration);
   }
 
-  /** The region of an object whose page has not been freed, or NONE. */
-  regionOf(handle: Handle): number {
+  /** Refuses an object whose page has been freed. */
+  regionOf(handle: Handle, code: 'dead-object' | 'double-free'): number {
     const start = this.startOf(handle);
     const page = Math.floor(start / this.pageBytes);
     const isCurrent =
       (start & (ALIGNMENT_BYTES - 1)) === 0 &&
       start - page * this.pageBytes < this.usedBytes[page] &&
       handleFor(start, this.generations[page]) === handle;
-    return isCurrent ? this.owner[page] : NONE;
+    if (!isCurrent) throw deadObject(code);
+    return this.owner[page];
   }
 
   /** Where the block starts in the regions' memory. */
@@ -153,8 +154,9 @@ export class Regions {
   }
 
   protected releasePages(page: number): void {
-    // A page whose handles would no longer be exact stays taken, so that a stale handle is never taken for a new one.
+    // A page whose handles would no longer be exact is never given out again, so that a stale handle is never taken for a new one.
     if (++this.generations[page] < LAST_GENERATION) this.pool.release(page, this.pagesIn(page));
+    else this.pool.inUse -= this.pagesIn(page);
     this.usedBytes[page] = 0;
   }
 

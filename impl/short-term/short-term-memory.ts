@@ -358,8 +358,7 @@ export class ShortTermMemory {
 
   /** What the descriptors of a usable object point to. */
   protected holderOf(handle: Handle, code: 'dead-object' | 'double-free' = 'dead-object'): number {
-    const region = handle < 0 ? this.regions.regionOf(handle) : NONE;
-    const holder = region === NONE ? this.fit.entryOf(handle, code) : ~region;
+    const holder = handle < 0 ? ~this.regions.regionOf(handle, code) : this.fit.entryOf(handle, code);
     if (this.hasRunOut(holder)) throw deadObject(code);
     return holder;
   }

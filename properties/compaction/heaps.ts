@@ -43,7 +43,7 @@ export function arbitraryHeap(options: HeapOptions = {}): fc.Arbitrary<HeapCase>
     const demand = overflowDemand(placed(graph), settings.rootPolicy);
     const overflowBound = dice.chance(0.7)
       ? DEFAULT_SETTINGS.overflowBound
-      : dice.pick([demand, Math.max(0, demand - 1), dice.int(0, demand)]);
+      : dice.pick([demand, Math.max(0, demand - 1), dice.int(0, demand), demand + dice.skewed(1, 64)]);
     return {
       kind: 'heap',
       graph,
@@ -72,7 +72,7 @@ export function drawSettings(dice: Dice, parallel: boolean): CollectorSettings {
     ...DEFAULT_SETTINGS,
     rootPolicy,
     workers: dice.pick([2, 2, 3, dice.int(1, MAX_WORKERS)]),
-    blockWords: dice.pick([dice.int(1, 8), dice.skewed(2, 64)]),
+    blockWords: dice.pick([dice.int(1, 8), dice.skewed(2, 64), dice.int(32, 256)]),
   };
 }
 

@@ -105,7 +105,7 @@ function drawOperation(dice: Dice, { heap }: MutatorState, type: MutatorOperatio
     .with('set', (type) => ({
       type,
       ...field('data'),
-      value: wild ? dice.pick([2 ** 31, 0.5, 2 ** 31 - 1, -(2 ** 31)]) : dice.int(-1, 120),
+      value: dice.chance(0.2) ? dice.pick([2 ** 31, 0.5, 2 ** 31 - 1, -(2 ** 31)]) : dice.int(-1, 120),
     }))
     .with(P.union('clear', 'hash', 'lock', 'unlock'), (type) => ({ type, root: holding(() => true) }))
     .with(P.union('full', 'minor'), (type) => ({ type }))

@@ -1,8 +1,4 @@
-import { loadHeap } from '../../impl/compaction/codec.js';
-import { newJob, OFFER_OBJECTS, Signal, sharedWords } from '../../impl/compaction/parallel/job.js';
 import { chunkOf } from '../../impl/compaction/parallel/summary.js';
-import { Team } from '../../impl/compaction/parallel/team.js';
-import { IntStack } from '../../impl/int-stack.js';
 import { canStep, collectionFrom, initialParallel, settingFor, stepWorker } from '../../model/compaction/parallel.js';
 import type { Plan } from '../../model/compaction/parallel-plan.js';
 import type { HeapCase } from '../../spec/compaction/graph.js';
@@ -13,6 +9,7 @@ import type { Judge } from '../runner/judge.js';
 import { outcomeOf } from './collector-subject.js';
 import { expectationOf } from './expectation.js';
 import { heapCheck } from './heap-check.js';
+import { judgeOffering, judgeStealing } from './stealing.js';
 
 const RULE = 'src.workers-share-the-work';
 
@@ -27,6 +24,7 @@ export const WORK_SHARING = heapCheck(
     const plan = yield* stepThrough(judge, heapCase);
     yield* judgeChunks(judge, heapCase, plan);
     judgeFills(judge, heapCase, plan);
+    yield* judgeOffering(judge, heapCase);
     yield* judgeStealing(judge, heapCase);
   },
 );
@@ -101,26 +99,4 @@ function judgeFills(judge: Judge, heapCase: HeapCase, { fills }: Plan): void {
       .join('; '),
   );
   judge.expect(RULE, due === planned, () => `The blocks should be filled with ${due}. The model plans ${planned}.`);
-}
-
-/** Two of the implementation's workers, taking turns on this thread. The schedule only supplies numbers. */
-function* judgeStealing(judge: Judge, heapCase: HeapCase): Dialogue {
-  const { settings, schedule } = heapCase;
-  const job = newJob(loadHeap(expectationOf(heapCase).before, true), settings, undefined);
-  const [owner, thief] = [schedule.at(0), schedule.at(-1)].map(
-    (worker = 0) => new Team(job, worker % settings.workers, sharedWords(Signal.count)),
-  );
-  const [stack, loot] = [new IntStack(), new IntStack()];
-  const all = times(2 + schedule.length, (index) => index + 1);
-  for (const object of all) stack.push(object);
-  yield* ask(() => [owner.offer(stack), owner.offer(stack), thief.steal(loot)]);
-  const [kept, taken] = [stack, loot].map(({ items, length }) =>
-    [...items.subarray(0, length)].sort((left, right) => left - right),
-  );
-  const due = settings.workers === 1 ? 0 : Math.min(all.length >> 1, OFFER_OBJECTS);
-  judge.expect(
-    RULE,
-    taken.length === due && String([...taken, ...kept]) === String(all),
-    () => `Of a stack of ${all.length}, a thief should get the oldest ${due}. It got [${taken}], and [${kept}] stayed.`,
-  );
 }

@@ -1,19 +1,37 @@
 import { loadHeap } from '../../impl/compaction/codec.js';
 import { FlatHeap } from '../../impl/compaction/flat-heap.js';
+import { newJob, Signal, sharedWords } from '../../impl/compaction/parallel/job.js';
 import { ParallelSrc } from '../../impl/compaction/parallel/parallel-src.js';
 import { compiled, WorkerPool } from '../../impl/compaction/parallel/pool.js';
+import { Team } from '../../impl/compaction/parallel/team.js';
+import { Src } from '../../impl/compaction/src.js';
 import { OracleError } from '../../spec/errors.js';
-import { ask, type Dialogue } from '../runner/dialogue.js';
+import { ask, type Dialogue, interruptibly } from '../runner/dialogue.js';
 import { walk } from './collector-subject.js';
-import type { Death } from './dying-worker.js';
+import type { Failure } from './dying-worker.js';
 import { expectationOf } from './expectation.js';
 import { heapCheck } from './heap-check.js';
 import { heapDifference } from './heap-difference.js';
 
 const RULE = 'src.worker-failure-is-an-error';
+const HANG_MS = 20;
 const PHASES = ['mark', 'summarise', 'forward', 'move'];
 
-let pool: WorkerPool | undefined;
+class FragilePool extends WorkerPool {
+  /** Without the long wait for an answer that cannot come. */
+  *withoutSupervisor<T>(part: Dialogue<T>): Dialogue<T> {
+    const { waitMs } = this;
+    yield* ask(() => this.threads?.supervisor.terminate());
+    this.waitMs = 1;
+    try {
+      return yield* part;
+    } finally {
+      this.waitMs = waitMs;
+    }
+  }
+}
+
+let pool: FragilePool | undefined;
 
 function failureOf(work: () => unknown): Dialogue<string> {
   return ask(() => {
@@ -21,8 +39,7 @@ function failureOf(work: () => unknown): Dialogue<string> {
       work();
       return 'no error';
     } catch (error) {
-      if (error instanceof OracleError) return `${error.code}: ${error.message}`;
-      throw error;
+      return error instanceof OracleError ? `${error.code}: ${error.message}` : String(error);
     }
   });
 }
@@ -31,7 +48,7 @@ function failureOf(work: () => unknown): Dialogue<string> {
 export const WORKER_FAILURE = heapCheck(
   'src-parallel',
   RULE,
-  0.004,
+  0.002,
   { parallel: true, maxObjects: 24 },
   function* (heapCase, judge) {
     const { before, after } = expectationOf(heapCase);
@@ -46,21 +63,41 @@ export const WORKER_FAILURE = heapCheck(
     for (const unshared of [loadHeap(before), new FlatHeap(before.spaces, 0)])
       expectFailure(yield* failureOf(() => new ParallelSrc(unshared)), 'bad-input');
 
-    const death: Death = {
-      worker: (schedule[0] ?? 0) % 2,
-      phase: PHASES[schedule.length % 4],
-      throws: before.objects.length % 2 === 0,
-    };
-    pool ??= new WorkerPool(compiled('properties/compaction/dying-worker.js'));
+    for (const Collector of [Src, ParallelSrc]) {
+      const report = JSON.stringify(yield* ask(() => new Collector(loadHeap(before, true)).overflowReport()));
+      judge.expect(
+        'src.overflow-has-stated-size',
+        report === '{"entries":0,"fellBack":false}',
+        () => `Before any collection it is ${report}.`,
+      );
+    }
+    const signals = sharedWords(Signal.count).fill(1, Signal.failed, Signal.failed + 1);
+    const survivor = new Team(newJob(loadHeap(before, true), settings, undefined), 0, signals);
+    expectFailure(yield* failureOf(() => survivor.barrier()), 'Error: another worker has died');
+
+    pool ??= new FragilePool(compiled('properties/compaction/dying-worker.js'));
     const threads = pool;
-    expectFailure(
-      yield* failureOf(() => new ParallelSrc(loadHeap(before, true), settings).collectOn(threads, death)),
-      `worker-died: worker ${death.worker} ${death.throws ? 'threw: on purpose' : 'exited with status 9'}`,
-    );
-    yield;
-    const flat = loadHeap(before, true);
-    yield* ask(() => new ParallelSrc(flat, settings).collectOn(threads));
-    const heap = walk(flat);
-    judge.expectNone(RULE, typeof heap === 'string' ? heap : heapDifference(after, heap));
+    const collect = (failure?: Failure): FlatHeap => {
+      const flat = loadHeap(before, true);
+      new ParallelSrc(flat, settings).collectOn(threads, failure);
+      return flat;
+    };
+    for (const [turn, how] of (['throws', 'exits', 'hangs'] as const).entries()) {
+      const failure = {
+        worker: (schedule[turn] ?? 0) % 2,
+        phase: PHASES[(schedule.length + turn) % PHASES.length],
+        how,
+      };
+      if (how === 'hangs') yield* failureOf(() => interruptibly(HANG_MS, () => collect(failure)));
+      else {
+        const cause = how === 'throws' ? 'threw: on purpose' : 'exited with status 9';
+        expectFailure(yield* failureOf(() => collect(failure)), `worker-died: worker ${failure.worker} ${cause}`);
+      }
+      yield;
+      const heap = walk(yield* ask(collect));
+      judge.expectNone(RULE, typeof heap === 'string' ? heap : heapDifference(after, heap));
+      yield;
+    }
+    expectFailure(yield* threads.withoutSupervisor(failureOf(collect)), 'worker-died: the threads do not answer');
   },
 );

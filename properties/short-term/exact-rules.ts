@@ -136,6 +136,12 @@ export class ExactRules {
     let moves = 0;
     for (const event of events) {
       if (event.type === 'moved') moves += 1;
+      if (event.type === 'advanced' && after.lifetimes.orphans.includes(event.clock))
+        judge.expect(
+          'short-term.orphans-drain',
+          after.lifetimes.clocks.get(event.clock)?.calendar.size !== 0,
+          () => 'The model keeps the empty clock of a thread that ended.',
+        );
       if (event.type !== 'born' && event.type !== 'resized' && event.type !== 'freed') continue;
       const old = before.fit.blocks.get(event.id);
       const block = after.fit.blocks.get(event.id);

@@ -35,7 +35,7 @@ export function termsOf(target: MemoryTarget, config: MemoryConfig): Terms {
 }
 
 export function initialMeaning({ config, exact }: Terms): Lifetimes {
-  return initialLifetimes(config, exact ? 'periods' : 'alone');
+  return exact ? initialLifetimes(config) : initialLifetimes(config, 'alone');
 }
 
 /** The method for each operation in its plainest form. */

@@ -2,7 +2,7 @@ import type fc from 'fast-check';
 import { match, P } from 'ts-pattern';
 import { type LifetimeEvent, type Lifetimes, revived } from '../../model/short-term/lifetimes.js';
 import { stepLifetimes } from '../../model/short-term/meaning.js';
-import type { MemoryConfig } from '../../spec/short-term/config.js';
+import { MAX_MEMORY_BYTES, MAX_SIZE_BYTES, type MemoryConfig } from '../../spec/short-term/config.js';
 import {
   BASE_CLOCK,
   GLOBAL_CLOCK,
@@ -11,7 +11,7 @@ import {
   type Size,
   type TraceCase,
 } from '../../spec/short-term/trace.js';
-import { CaseArbitrary, type Dice } from '../runner/arbitrary.js';
+import { CaseArbitrary, type Dice, times } from '../runner/arbitrary.js';
 import type { MemoryMethod, MemoryTarget } from './memory-subject.js';
 import { sizeDrawer } from './sizes.js';
 import { initialMeaning, isOffered, METHODS, type Terms, termsOf } from './terms.js';
@@ -46,7 +46,7 @@ const THEMES: readonly (readonly Type[])[] = [
   ['region', 'unregister-region'],
   ['finalizer'],
   ['thread', 'end'],
-  ['thread', 'block', 'resume'],
+  ['thread', 'block', 'resume', 'read', 'write'],
 ];
 
 export function arbitraryTraceFor(target: MemoryTarget, fixed?: MemoryConfig): fc.Arbitrary<TraceCase> {
@@ -129,7 +129,7 @@ class TraceWriter {
       else if (dice.chance(0.03))
         this.loop(addOne, dice.int(1, 2), 2 ** dice.pick([6, 8, 8, 8, 10]) + dice.int(-2, 40));
       else if (dice.chance(0.015)) this.fill();
-      else if (dice.chance(phases > 1 ? 0.03 : 0)) this.fillPages();
+      else if (dice.chance(0.025)) this.fillPages();
     }
     return this.operations;
   }
@@ -151,12 +151,20 @@ class TraceWriter {
     }
   }
 
-  /** Small blocks of one size, for about two pages, so that a page's bitmap has more than one word. */
+  /** Small blocks of one size, so that a page's bitmap has more than one word; then holes anywhere, filled again. */
   private fillPages(): void {
     const { pageBytes = 0, minSize, maxSize } = this.terms;
+    if (pageBytes === 0) return;
     const size = Math.min(maxSize, this.dice.skewed(minSize, minSize + 24));
-    for (let left = Math.min(150, (2 * pageBytes) / (size + 8)); left > 0; left--)
-      this.emit({ type: 'malloc', object: `o${++this.names}`, size });
+    const count = Math.min(150, Math.ceil((this.dice.pick([0.8, 2]) * pageBytes) / (size + 8)));
+    const allocate = (): string => {
+      const object = `o${++this.names}`;
+      this.emit({ type: 'malloc', object, size });
+      return object;
+    };
+    const holes = this.dice.shuffled(times(count, allocate)).slice(0, this.dice.int(0, 6));
+    for (const object of holes) this.emit({ type: 'free', object });
+    times(holes.length + 1, allocate);
   }
 
   /** Ever smaller requests, until not a byte is left. */
@@ -173,8 +181,9 @@ class TraceWriter {
   private add(type: Type, order: 'any' | 'oldest' | 'newest'): void {
     const { dice } = this;
     const misuse = dice.chance(this.misuseShare);
+    const isNoCall = this.terms.exact && (type === 'read' || type === 'write');
     const threads = [...this.state.threads]
-      .filter(([, { blocked }]) => misuse || blocked === (type === 'resume'))
+      .filter(([, { blocked }]) => misuse || isNoCall || blocked === (type === 'resume'))
       .map(([name]) => name);
     const thread =
       misuse && this.terms.offers.has('startThread') && dice.chance(0.2)
@@ -207,8 +216,12 @@ class TraceWriter {
     const object =
       stale('o') ?? (order === 'any' ? dice.pick(live) : live.at(order === 'oldest' ? fromEnd : -1 - fromEnd));
     const region = stale('r') ?? dice.pick([...state.regions].map(([name]) => name));
+    // The largest size that is no misuse, unless the memory would really grant it.
+    const largest = MAX_SIZE_BYTES + Number(terms.config.memoryBytes === MAX_MEMORY_BYTES);
     const size = (current?: number): Size =>
-      misuse && dice.chance(0.3) ? dice.pick([-1, 0.5, 2 ** 31 - 7, 2 ** 32 + 8, 1e30]) : this.drawSize(current);
+      misuse && dice.chance(0.3)
+        ? dice.pick([-1, 0.5, largest, MAX_SIZE_BYTES + 1, 2 ** 32 + 8, 1e30])
+        : this.drawSize(current);
     return match(type)
       .returnType<Operation | undefined>()
       .with('malloc', (type) => {

@@ -2,6 +2,7 @@ import type { Handle } from '../../impl/short-term/handles.js';
 import { ShortTermMemory } from '../../impl/short-term/short-term-memory.js';
 import { refusalIn } from '../../model/refusal.js';
 import type { Lifetimes } from '../../model/short-term/lifetimes.js';
+import { DEFAULT_CONFIG, type MemoryConfig } from '../../spec/short-term/config.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type TraceCase } from '../../spec/short-term/trace.js';
 import type { Check } from '../runner/check.js';
 import { ask, type Dialogue } from '../runner/dialogue.js';
@@ -54,6 +55,7 @@ export function upkeepCheck(
       yield* runAll(run, tidyUp(run.state.lifetimes));
       if (handle !== undefined) yield* judgeForgeries(judge, run.session as ExactSession, handle);
       yield* judgeGrowth(run, memory, round);
+      yield* judgeLongLife(judge, trace.config);
       yield* judgeLostPage(judge, memory);
     },
   };
@@ -91,6 +93,26 @@ function* judgeGrowth({ judge, driver }: TraceRun, memory: ShortTermMemory, roun
     last <= settled + SLACK_BYTES_PER_STEP * round.length,
     () =>
       `These steps, and then letting everything go, are one round. After ${ROUNDS_TO_SETTLE} rounds the memory takes about ${settled} bytes, and after ${ROUNDS} it takes ${last}.`,
+  );
+}
+
+function* judgeLongLife(judge: Judge, config: MemoryConfig): Dialogue {
+  const [settled, last] = yield* ask(() => {
+    const memory = new ShortTermMemory({ ...config, maxExtension: 1, memoryBytes: DEFAULT_CONFIG.memoryBytes });
+    const handle = memory.malloc(8);
+    return [ROUNDS_TO_SETTLE, ROUNDS].map((rounds) => {
+      for (let left = rounds; left > 0; left--) {
+        memory.refresh(handle, 1);
+        memory.tick();
+      }
+      return footprint(memory);
+    });
+  });
+  judge.expect(
+    'short-term.side-tables-do-not-grow',
+    last <= settled,
+    () =>
+      `With this config, one object is refreshed before each tick. The memory grows from about ${settled} bytes to ${last}.`,
   );
 }
 

@@ -13,6 +13,8 @@ import { collectorCheck } from '../compaction/collector-check.js';
 import { type CollectorSubject, flatCollector, type MakeCollector } from '../compaction/collector-subject.js';
 import { compactorChecks } from '../compaction/compactor-check.js';
 import { flatCompactor } from '../compaction/flat-compactor.js';
+import { MARKING_RACE } from '../compaction/marking-race.js';
+import { MINOR_AFTER_FULL } from '../compaction/minor-check.js';
 import { modelCheck } from '../compaction/model-check.js';
 import { type MakeMutator, mutatorCheck } from '../compaction/mutator-check.js';
 import { THREADED_SRC } from '../compaction/parallel-subjects.js';
@@ -23,6 +25,7 @@ import type { Check } from '../runner/check.js';
 import { REFUTED_SHORT_TERM_CLAIMS, SHORT_TERM_CLAIMS } from '../short-term/claims.js';
 import { EXACT_RULES, EXPIRY_RULES, FIT_RULES, REGION_RULES } from '../short-term/exact-rules.js';
 import { GLOBAL_PROMISE } from '../short-term/global-promise.js';
+import { ROOMIEST_PAGE } from '../short-term/roomiest-check.js';
 import {
   atContractLevel,
   compactFitTarget,
@@ -80,6 +83,7 @@ export const BUILT_IN_CHECKS: readonly Check[] = [
     share: 0.02,
     situations: [],
   },
+  MINOR_AFTER_FULL,
   READING_BACK,
   { ...collectorCheck(THREADED_SRC), share: 0.4 },
   {
@@ -92,6 +96,7 @@ export const BUILT_IN_CHECKS: readonly Check[] = [
     share: 0.05,
   },
   modelCheck('src-parallel'),
+  MARKING_RACE,
   WORK_SHARING,
   WORKER_FAILURE,
   ...traceChecks(compactFitTarget('compact-fit'), { rules: [...EXACT_RULES, ...FIT_RULES] }),
@@ -116,6 +121,7 @@ export const BUILT_IN_CHECKS: readonly Check[] = [
   upkeepCheck('regions', regionsTarget),
   ...SHORT_TERM_CLAIMS,
   GLOBAL_PROMISE,
+  ROOMIEST_PAGE,
 ];
 
 export const BUILT_IN_NAMES: readonly string[] = [...new Set(BUILT_IN_CHECKS.map((check) => check.subject))];

@@ -62,7 +62,8 @@ export const COMPACTION_RULES = {
   'compaction.models-show-their-work': {
     statement:
       'In each model, marking marks the reachable objects and no others, and saves no blank header. Its events name ' +
-      'each object that moves, and it writes a class word only if the class moves.',
+      'each object that moves and each slot that it writes: those that change, and but for SRC every other root and reference that is not null. ' +
+      'It freezes nothing that it was given.',
     source: paper('sections 2, 3.3 and 3.5'),
   },
   'compaction.heap-reads-back': {
@@ -105,6 +106,11 @@ export const COMPACTION_RULES = {
     statement: 'Whatever the bound, and so wherever in marking the fallback to Lisp2 comes, the heap is the same.',
     source: paper('section 3.4'),
   },
+  'src.one-worker-wins-each-object': {
+    statement:
+      'However two workers meet at an object, one of them scans it and saves its header. One field goes into its header, and a second into an overflow table.',
+    source: paper('section 3.6'),
+  },
   'src.workers-share-the-work': {
     statement:
       'An idle worker of parallel SRC can take marking work from a busy one. Chunks are whole blocks, and none has more live words ' +
@@ -114,7 +120,7 @@ export const COMPACTION_RULES = {
   'src.worker-failure-is-an-error': {
     statement:
       'Parallel SRC refuses a heap that its workers cannot see. If a worker dies, in any phase, the collection ends with ' +
-      'an error that names it, and the next one works.',
+      'an error that names it, and the next one works. So does the one after a collection that was interrupted. If all threads are gone, it ends with an error after 20 seconds.',
     source: 'The contract',
   },
   'src.blocks-fill-in-any-order': {

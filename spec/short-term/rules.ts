@@ -138,7 +138,7 @@ export const SHORT_TERM_RULES = {
   },
   'short-term.side-tables-do-not-grow': {
     statement:
-      'A program that lets everything go can run again and again, and the tables of handles, descriptors, regions and clocks stop growing.',
+      'A program may let everything go and start again, without end, or keep one object for ever, and the tables of handles, descriptors, regions and clocks stop growing.',
     source: paper('chapter 2'),
   },
   'short-term.audit-finds-damage': {
@@ -228,6 +228,10 @@ export const SHORT_TERM_RULES = {
   'regions.pages-within-bound': {
     statement:
       'Large blocks aside, a region whose blocks take s bytes, in pages of p, has at most ⌊s / (p + 8)⌋ + ⌈s / (p + 8)⌉ pages.',
+    source: paper('section 2.2'),
+  },
+  'regions.roomiest-page-is-found-quickly': {
+    statement: 'The implementation finds the roomiest of n pages in at most 12 × log₂(n + 1) looks at a page.',
     source: paper('section 2.2'),
   },
   'regions.padding-within-bound': {

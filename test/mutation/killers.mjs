@@ -6,9 +6,8 @@ import { Judge } from '../../dist/properties/runner/judge.js';
 import { REFUTED_CLAIMS } from '../../dist/properties/subjects/built-in.js';
 import { CHECKS, caseOf, readCorpus, runsOf } from './corpus.mjs';
 
-/** The steps and objects, in all cases together, that a mutant must get through to survive. */
-const WORK = Number(process.env.HEAP_ORACLE_MUTANT_WORK ?? 40_000);
-const WORK_ON_THREADS = WORK / 5;
+/** A mutant gets every case that reaches it. One that is known to survive gets this many steps and objects in all. */
+const WORK_IF_KNOWN = 10_000;
 /** What a case costs beside its size. */
 const OVERHEAD = 20;
 /** Only the first case above this size is run. */
@@ -47,7 +46,7 @@ function* inTurns(isChosen) {
   }
 }
 
-async function firstViolation(mutant, isChosen, budget) {
+async function firstViolation(mutant, isChosen, isKnown) {
   let work = 0;
   let large;
   for (const [check, entry] of inTurns(isChosen)) {
@@ -57,8 +56,8 @@ async function firstViolation(mutant, isChosen, budget) {
     }
     const rule = await (REFUTED_CLAIMS.includes(check) ? unlessRefuted : ruleBroken)(mutant, check, caseOf(entry));
     if (rule) return rule;
-    work += entry.size + OVERHEAD;
-    if (work > budget) break;
+    work += (entry.size + OVERHEAD) * (onThreads(check) ? 4 : 1);
+    if (isKnown && work > WORK_IF_KNOWN) return undefined;
   }
   return large && ruleBroken(mutant, ...large);
 }
@@ -73,26 +72,27 @@ async function unlessRefuted(mutant, claim, knownCase) {
 export const isReached = (mutant) =>
   readCorpus().some((entries) => entries.some(({ reached }) => reached.includes(+mutant)));
 
-export const killInThisThread = (mutant) => firstViolation(mutant, (_, { reached }) => reached.includes(+mutant), WORK);
+export const killInThisThread = (mutant, isKnown) =>
+  firstViolation(mutant, (_, { reached }) => reached.includes(+mutant), isKnown);
 
 /** A thread takes its mutant from the environment as it starts. */
-export async function killOnThreads(mutant) {
+export async function killOnThreads(mutant, isKnown) {
   const restartWith = (value) => {
     for (const pool of pools) pool.close();
     pools.clear();
     process.env.__STRYKER_ACTIVE_MUTANT__ = value;
   };
   restartWith(mutant);
-  const rule = await firstViolation(mutant, onThreads, WORK_ON_THREADS);
+  const rule = await firstViolation(mutant, onThreads, isKnown);
   restartWith('');
   return rule;
 }
 
-// Code that runs as its module loads needs a new process. It gets the cases that reach the mutants near it.
+// Code that runs only once, as its module loads or its first threads start, needs a new process. It gets the cases that reach the mutants near it.
 if (process.argv[1]?.endsWith('killers.mjs')) {
   const mutant = stryker.activeMutant;
   stryker.activeMutant = undefined;
   const isNear = (_, { reached }) => reached.some((other) => Math.abs(other - mutant) < 40);
-  const rule = await firstViolation(mutant, isNear, WORK / 2);
+  const rule = await firstViolation(mutant, isNear, process.argv[2] === 'true');
   process.stdout.write(rule ?? '', () => process.exit(rule ? 1 : 0));
 }

@@ -16,12 +16,11 @@ await new Stryker({
   coverageAnalysis: 'off',
   concurrency: availableParallelism(),
   dryRunTimeoutMinutes: 30,
-  timeoutMS: 120_000,
+  timeoutMS: 600_000,
   maxTestRunnerReuse: 500,
   reporters: ['progress-append-only', 'json', 'html'],
 }).runMutationTest();
 
-const read = (path) => JSON.parse(readFileSync(path, 'utf8'));
-const { lines, unexplained } = report(read('reports/mutation/mutation.json'), read('test/mutation/survivors.json'));
+const { lines, unexplained } = report(JSON.parse(readFileSync('reports/mutation/mutation.json', 'utf8')));
 console.log(lines.join('\n'));
 process.exitCode = unexplained > 0 ? 1 : 0;

@@ -1,9 +1,12 @@
 // Lets Stryker use the properties, and nothing else, as its tests.
 import { spawnSync } from 'node:child_process';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { join, normalize } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { EXPLANATIONS, nameOf } from './report.mjs';
 
 const ONLY_ON_THREADS = /impl.compaction.parallel/;
+const STARTS_THREADS = /parallel.(pool|parallel-src)\.ts/;
 const ALSO_ON_THREADS = /impl.compaction.(collector|lisp2|src)\.ts/;
 
 const fromSandbox = (name) => import(pathToFileURL(join(process.cwd(), 'test/mutation', name)));
@@ -35,19 +38,34 @@ class Runner {
       : { status: 'survived', nrOfTests: 1 };
   }
 
-  async kill({ id, fileName }) {
+  async kill(mutant) {
+    const { id, fileName } = mutant;
+    const isKnown = isExplained(mutant);
     const { isReached, killInThisThread, killOnThreads } = this.killers;
-    if (this.atLoad.has(id) && !isReached(id)) return killInNewProcess(id);
-    if (ONLY_ON_THREADS.test(fileName)) return killOnThreads(id);
-    return (await killInThisThread(id)) ?? (ALSO_ON_THREADS.test(fileName) ? killOnThreads(id) : undefined);
+    if ((this.atLoad.has(id) && !isReached(id)) || STARTS_THREADS.test(fileName)) return killInNewProcess(id, isKnown);
+    if (ONLY_ON_THREADS.test(fileName)) return killOnThreads(id, isKnown);
+    return (
+      (await killInThisThread(id, isKnown)) ?? (ALSO_ON_THREADS.test(fileName) ? killOnThreads(id, isKnown) : undefined)
+    );
   }
 }
 
-function killInNewProcess(id) {
-  const { status, stdout, stderr } = spawnSync(process.execPath, ['test/mutation/killers.mjs'], {
+function isExplained({ fileName, location: { start, end }, replacement }) {
+  // Here lines and columns count from 0, and in the report from 1.
+  const fromOne = ({ line, column }) => ({ line: line + 1, column: column + 1 });
+  const name = nameOf(readFileSync(fileName, 'utf8'), {
+    location: { start: fromOne(start), end: fromOne(end) },
+    replacement,
+  });
+  const [, groups = []] = Object.entries(EXPLANATIONS).find(([file]) => fileName.endsWith(normalize(`/${file}`))) ?? [];
+  return groups.some(({ mutants }) => mutants.includes(name));
+}
+
+function killInNewProcess(id, isKnown) {
+  const { status, stdout, stderr } = spawnSync(process.execPath, ['test/mutation/killers.mjs', String(isKnown)], {
     env: { ...process.env, __STRYKER_ACTIVE_MUTANT__: id },
     encoding: 'utf8',
-    timeout: 60_000,
+    timeout: 300_000,
     killSignal: 'SIGKILL',
   });
   return status === 0 ? undefined : stdout || stderr.slice(0, 300) || 'it did not end';

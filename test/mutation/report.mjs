@@ -1,6 +1,10 @@
 // Holds Stryker's survivors against their explanations.
 
-export const KINDS = {
+import { readFileSync } from 'node:fs';
+
+export const EXPLANATIONS = JSON.parse(readFileSync(new URL('survivors.json', import.meta.url), 'utf8'));
+
+const KINDS = {
   equivalent: 'it computes the same',
   cost: 'it gives the same results, at another cost in time or side memory',
   guard: 'it weakens a guard that correct code never trips',
@@ -16,7 +20,7 @@ export function nameOf(source, { location: { start, end }, replacement }) {
   return `${brief(lines.join('\n').slice(start.column - 1))} → ${brief(replacement)}`;
 }
 
-export function report({ files }, explanations) {
+export function report({ files }, explanations = EXPLANATIONS) {
   const parts = new Map();
   const kinds = Object.fromEntries(Object.keys(KINDS).map((kind) => [kind, 0]));
   const unexplained = [];

@@ -4,7 +4,7 @@ import { OracleError } from '../../../spec/errors.js';
 import { type Job, Signal, sharedWords } from './job.js';
 import type { WorkerData } from './serve.js';
 
-/** If the supervisor itself has been silent for this many one-second waits, it has died. */
+/** If the supervisor itself has been silent for this many waits, it has died. */
 const MOST_SILENT_WAITS = 20;
 
 /** Finds a compiled file through the package's own import map, so that threads also start when the source is run. */
@@ -19,7 +19,8 @@ interface Threads {
 
 /** Threads that are started when first needed and then kept. They do not keep the process alive. */
 export class WorkerPool {
-  private threads: Threads | undefined;
+  protected threads: Threads | undefined;
+  protected waitMs = 1000;
   private isBusy = false;
 
   constructor(private readonly script = compiled('impl/compaction/parallel/worker.js')) {}
@@ -42,7 +43,7 @@ export class WorkerPool {
         throw new OracleError('worker-died', `${cause}; the heap may be half collected and must not be used`);
       }
       const heartbeat = Atomics.load(signals, Signal.heartbeat);
-      const timedOut = Atomics.wait(signals, Signal.workersDone, done, 1000) === 'timed-out';
+      const timedOut = Atomics.wait(signals, Signal.workersDone, done, this.waitMs) === 'timed-out';
       silent = timedOut && Atomics.load(signals, Signal.heartbeat) === heartbeat ? silent + 1 : 0;
     }
     this.isBusy = false;

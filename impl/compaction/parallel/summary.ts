@@ -32,7 +32,7 @@ export function summarise(job: Job, space: number, allowanceWords: number): Spac
   for (let block = job.firstBlocks[space]; block < job.firstBlocks[space + 1]; block++) {
     const { liveWords, firstLive, lastEnd } = statisticsOf(job, block);
     if (liveWords === 0) continue;
-    let movingWords = prefixEnd === undefined ? 0 : liveWords;
+    let movingWords = liveWords;
     if (prefixEnd === undefined && lastEnd - start - (liveBefore + liveWords) > allowanceWords) {
       const kept = keptPart(
         job.heap.memory,

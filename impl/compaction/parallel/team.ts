@@ -96,7 +96,7 @@ export class Team {
     return false;
   }
 
-  private nap(words: Int32Array, position: number, value: number, ms: number): void {
+  protected nap(words: Int32Array, position: number, value: number, ms: number): void {
     if (Atomics.load(this.signals, Signal.failed) !== 0) throw new Error('another worker has died');
     Atomics.wait(words, position, value, ms);
   }

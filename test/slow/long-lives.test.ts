@@ -1,0 +1,36 @@
+// What happens only after millions of operations, where no generated case reaches.
+import { expect, test } from 'vitest';
+import { ROOT, workspace } from '../helpers.js';
+
+const { spawn } = workspace();
+
+function printedBy(script) {
+  const program = `import { createCompactFit, ShortTermMemory } from 'heap-oracle/impl';\n${script}`;
+  const { stdout, stderr } = spawn(process.execPath, ['--input-type=module', '-e', program], { cwd: ROOT });
+  return (stdout + stderr).trim();
+}
+
+test('an entry of the handle table is retired before its handles stop being exact', () => {
+  const script = `
+    const fit = createCompactFit();
+    fit.malloc(8);
+    let largest = 0, last;
+    for (let count = 0; count <= 2 ** 26; count++) {
+      fit.free((last = fit.malloc(8)));
+      largest = Math.max(largest, last);
+    }
+    console.log(Number.isSafeInteger(largest), last);`;
+  expect(printedBy(script)).toBe('true 2');
+});
+
+test('so is a page of the regions, and it no longer counts as in use', () => {
+  const script = `
+    const memory = new ShortTermMemory();
+    let least = 0;
+    for (let count = 0; count <= 2 ** 22; count++) {
+      least = Math.min(least, memory.mallocOnClock(8));
+      memory.tick();
+    }
+    console.log(Number.isSafeInteger(least), memory.pagesInUse, memory.audit().usage.grossBytes);`;
+  expect(printedBy(script)).toBe('true 0 0');
+});
