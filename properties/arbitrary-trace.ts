@@ -14,5 +14,5 @@ export function arbitraryTrace(
   system: keyof typeof TARGETS = 'short-term',
   config?: Partial<MemoryConfig>,
 ): fc.Arbitrary<TraceCase> {
-  return arbitraryTraceFor(TARGETS[system](system), config && configWith(config));
+  return arbitraryTraceFor(TARGETS[system](system), { fixed: config && configWith(config) });
 }

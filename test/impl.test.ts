@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import {
   Compressor,
@@ -13,6 +14,7 @@ import {
 import { ParallelSrc } from '../impl/parallel.js';
 import { initialMemory, slide, step } from '../model/index.js';
 import { heapDifference } from '../properties/compaction/heap-difference.js';
+import { arbitraryTrace } from '../properties/index.js';
 import { layOut, OracleError, parseHeap, parseTrace } from '../spec/index.js';
 import { ROOT, thrownBy, workspace } from './helpers.js';
 
@@ -118,4 +120,18 @@ test('the model leaves its argument as it was', () => {
     expect(snapshot(next)).not.toBe(before);
     state = next;
   }
+});
+
+test('generated traces hold no misuse that only the model could refuse', () => {
+  const codes = new Set();
+  for (const { config, operations } of fc.sample(arbitraryTrace('regions'), { seed: 1, numRuns: 150 })) {
+    let state = initialMemory(config);
+    for (const operation of operations) {
+      const next = step(state, operation);
+      state = next.state;
+      codes.add(next.events[0]?.code);
+    }
+  }
+  expect(codes).toContain('dead-object');
+  expect(codes).not.toContain('name-in-use');
 });

@@ -41,7 +41,7 @@ export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {
       ),
     ),
     situations: target.situations,
-    arbitrary: arbitraryTraceFor(target),
+    arbitrary: arbitraryTraceFor(target, { reusesNames: true }),
     unfit({ config, operations }) {
       const terms = termsOf(target, config);
       const index = operations.findIndex((operation) => !isOffered(operation, terms));

@@ -49,11 +49,20 @@ const THEMES: readonly (readonly Type[])[] = [
   ['thread', 'block', 'resume', 'read', 'write'],
 ];
 
-export function arbitraryTraceFor(target: MemoryTarget, fixed?: MemoryConfig): fc.Arbitrary<TraceCase> {
+interface TraceOptions {
+  readonly fixed?: MemoryConfig;
+  /** Misuse may give a name twice. Only the model knows names, so traces for other people's runners leave that out. */
+  readonly reusesNames?: boolean;
+}
+
+export function arbitraryTraceFor(
+  target: MemoryTarget,
+  { fixed, reusesNames = false }: TraceOptions = {},
+): fc.Arbitrary<TraceCase> {
   return new CaseArbitrary<TraceCase>(
     (dice) => {
       const config = fixed ?? target.drawConfig(dice);
-      return { kind: 'trace', config, operations: new TraceWriter(dice, termsOf(target, config)).write() };
+      return { kind: 'trace', config, operations: new TraceWriter(dice, termsOf(target, config), reusesNames).write() };
     },
     fixed ? { ...traceReducer, isValid: ({ config }) => config === fixed } : traceReducer,
   );
@@ -77,6 +86,7 @@ class TraceWriter {
   constructor(
     private readonly dice: Dice,
     private readonly terms: Terms,
+    private readonly reusesNames: boolean,
   ) {
     const has = (method: MemoryMethod): number => Number(terms.offers.has(method));
     this.state = initialMeaning(terms);
@@ -211,7 +221,8 @@ class TraceWriter {
     const { dice, live, state, terms } = this;
     const stale = (prefix: string): string | undefined =>
       misuse && dice.chance(0.5) ? `${prefix}${dice.int(1, this.names)}` : undefined;
-    const fresh = (prefix: string): string => stale(prefix) ?? `${prefix}${++this.names}`;
+    const clashes = misuse && this.reusesNames;
+    const fresh = (prefix: string): string => (clashes ? stale(prefix) : undefined) ?? `${prefix}${++this.names}`;
     const fromEnd = dice.skewed(0, Math.min(2, live.length - 1));
     const object =
       stale('o') ?? (order === 'any' ? dice.pick(live) : live.at(order === 'oldest' ? fromEnd : -1 - fromEnd));
@@ -238,17 +249,17 @@ class TraceWriter {
       .with('finalizer', (type) => (object ? { type, object, veto: dice.chance(0.5) } : undefined))
       .with('clock', (type) => ({
         type,
-        clock: misuse ? (this.clock(thread, misuse).clock ?? fresh('c')) : fresh('c'),
+        clock: clashes ? (this.clock(thread, misuse).clock ?? fresh('c')) : fresh('c'),
       }))
       .with('unregister-clock', (type) => ({ type, clock: this.clock(thread, misuse).clock ?? BASE_CLOCK }))
       .with('region', (type) =>
-        state.regions.size < terms.maxRegions ? { type, region: misuse && region ? region : fresh('r') } : undefined,
+        state.regions.size < terms.maxRegions ? { type, region: clashes && region ? region : fresh('r') } : undefined,
       )
       .with('refresh-region', (type) => (region ? { type, region, ...this.lease(thread, misuse) } : undefined))
       .with('unregister-region', (type) => (region ? { type, region } : undefined))
       .with('thread', (type) =>
         state.threads.size < terms.maxThreads
-          ? { type, name: misuse && dice.chance(0.5) ? thread : fresh('t') }
+          ? { type, name: clashes && dice.chance(0.5) ? thread : fresh('t') }
           : undefined,
       )
       .with('block', (type) =>

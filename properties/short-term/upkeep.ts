@@ -48,7 +48,11 @@ export function upkeepCheck(
       const memory = opened[opened.length - 1];
       const round: Operation[] = [];
       run.onTransition = ({ operation, events }) => refusalIn(events)?.code !== 'name-in-use' && round.push(operation);
-      yield* runAll(run, trace.operations);
+      for (const [index, operation] of trace.operations.entries()) {
+        judge.step = index + 1;
+        yield* runAll(run, [operation]);
+      }
+      judge.step = trace.operations.length + 1;
       const handle = run.ledger.live.at(0)?.handle;
       if (handle !== undefined) yield* judgeMiscount(judge, memory, handle);
       yield* runAll(run, windDown(run));
