@@ -103,10 +103,8 @@ export function carryOut(
     if (operation.type === 'end') handOver(next.descriptors, thread, MAIN_THREAD);
     if (operation.type === 'finalizer') {
       const id = present(next.lifetimes.names, operation.object);
-      next.objects = next.objects.set(id, {
-        ...present(next.objects, id),
-        finalizer: operation.veto ? 'veto' : 'plain',
-      });
+      const { finalizer } = present(next.lifetimes.holders, id) as LiveObject;
+      next.objects = next.objects.set(id, { ...present(next.objects, id), finalizer });
     }
     for (const event of decided) follow(next, event, events);
     if (next.config.collection === 'eager') {

@@ -1,12 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import { loadHeap, readHeap } from '../../impl/compaction/codec.js';
-import type { Heap } from '../../spec/compaction/heap.js';
+import { FlatHeap } from '../../impl/compaction/flat-heap.js';
+import { INSTANCE_REFERENCES } from '../../impl/compaction/layout.js';
+import { HEADER_WORDS, type Heap } from '../../spec/compaction/heap.js';
+import { times } from '../runner/arbitrary.js';
 import { ask } from '../runner/dialogue.js';
 import { walk } from './collector-subject.js';
 import { expectationOf } from './expectation.js';
 import { heapCheck } from './heap-check.js';
 
 const RULE = 'compaction.heap-reads-back';
+/** Enough for their table to grow more than once. */
+const SHAPES = 200;
 
 /** Memory keeps no names, no zeros at the end of data, and no second registration of a root. */
 function asRead({ spaces, objects, roots }: Heap): Heap {
@@ -27,6 +32,16 @@ export const READING_BACK = heapCheck('src', RULE, 0.1, { layouts: true }, funct
     const read = yield* ask(() => readHeap(loadHeap(heap)));
     judge.expect(RULE, isDeepStrictEqual(read, asRead(heap)), () => `It reads back as ${JSON.stringify(read)}.`);
   }
+  const shapes = yield* ask(() => {
+    const flat = new FlatHeap(before.spaces, before.roots.length);
+    const addresses = times(SHAPES, (references) => flat.shapeFor(SHAPES + HEADER_WORDS, references));
+    return addresses.map((shape) => flat.memory[shape + INSTANCE_REFERENCES]);
+  });
+  judge.expect(
+    RULE,
+    shapes.every((references, index) => references === index),
+    () => `Shapes of 0, 1, 2… references read back as ${shapes}.`,
+  );
   for (const [index, { role, start, capacityWords }] of before.spaces.entries()) {
     for (const top of [start - 1, start + capacityWords + 1]) {
       const answer = yield* ask(() => {

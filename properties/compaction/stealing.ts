@@ -51,7 +51,7 @@ export function* judgeStealing(judge: Judge, heapCase: HeapCase): Dialogue {
   const job = jobFor(heapCase);
   const [owner, thief, rival] = times(3, (turn) => ((schedule[0] ?? 0) + turn) % settings.workers);
   const [stack, loot, rivalLoot] = times(3, () => new IntStack());
-  const all = times(2 + schedule.length, (index) => index + 1);
+  const all = times(2 + 8 * schedule.length, (index) => index + 1);
   for (const object of all) stack.push(object);
   const member = (index: number, nap = (): void => undefined): Team => new Restless(job, index, nap);
   loot.push = (object) => {
@@ -74,11 +74,17 @@ export function* judgeOffering(judge: Judge, heapCase: HeapCase): Dialogue {
   const { workers } = heapCase.settings;
   for (const { name, address } of workers === 1 ? [] : expectationOf(heapCase).live) {
     const job = jobFor(heapCase);
-    const kept = yield* ask(() => new Scanner(job, 0, sharedWords(Signal.count)).scanOnce(address));
+    const kept = yield* ask(() => new Scanner(job, 1, sharedWords(Signal.count)).scanOnce(address));
     judge.expect(
       RULE,
-      kept < 2 || job.offers[0] > 0,
+      kept < 2 || job.offers[OFFER_OBJECTS + 1] > 0,
       () => `After scanning ${name}, a worker keeps ${kept} objects and offers none.`,
+    );
+    const others = job.statistics.subarray(0, job.statistics.length / workers);
+    judge.expect(
+      RULE,
+      others.every((word) => word === 0),
+      () => `Worker 1 counts ${name} in the statistics of worker 0.`,
     );
   }
 }

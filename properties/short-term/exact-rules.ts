@@ -86,6 +86,16 @@ export class ExactRules {
       this.regionDelays.follow(judge, transition);
     }
     this.globalTicks.follow(judge, transition);
+    if (operation.type === 'end') {
+      const dropped = events.flatMap((event) =>
+        event.type === 'dropped' && !before.lifetimes.orphans.includes(event.clock) ? [event.clock] : [],
+      );
+      this.expectSame(
+        'The order of the clocks that end',
+        String(dropped),
+        String(dropped.toSorted((left, right) => left - right)),
+      );
+    }
     this.judgeMachine(transition);
     noteSituations(judge, transition);
     // An audit walks everything, so the more there is, the rarer it is.

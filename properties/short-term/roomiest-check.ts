@@ -1,5 +1,7 @@
 import { NONE } from '../../impl/short-term/handles.js';
 import { RoomiestPages } from '../../impl/short-term/roomiest-pages.js';
+import { emptyRow } from '../../model/collections.js';
+import { candidatePage } from '../../model/short-term/regions.js';
 import { DEFAULT_CONFIG } from '../../spec/short-term/config.js';
 import type { Operation, TraceCase } from '../../spec/short-term/trace.js';
 import { times } from '../runner/arbitrary.js';
@@ -30,6 +32,16 @@ function decide({ config, operations }: TraceCase, judge: Judge): void {
         `Of ${used.length} pages, the least used has ${Math.min(...used)} bytes. ${looks} looks found one with ${used[roomiest]}.`,
     );
   }
+  // Backwards, as when a region takes pages that others have given back.
+  const modelled = used
+    .map((usedBytes, first) => ({ first, count: 1, usedBytes, objects: emptyRow<number>() }))
+    .reverse();
+  const chosen = candidatePage({ ...config, regionPolicy: 'roomiest-page' }, modelled)?.first ?? NONE;
+  judge.expect(
+    RULE,
+    chosen === roomiest,
+    () => `The model takes page ${chosen}, and the implementation page ${roomiest}.`,
+  );
 }
 
 export const ROOMIEST_PAGE = checkOf(

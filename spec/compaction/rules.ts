@@ -113,7 +113,8 @@ export const COMPACTION_RULES = {
   },
   'src.workers-share-the-work': {
     statement:
-      'An idle worker of parallel SRC can take marking work from a busy one. Chunks are whole blocks, and none has more live words ' +
+      'An idle worker of parallel SRC can take marking work from a busy one, and each keeps its own statistics. ' +
+      'Chunks are whole blocks, and none has more live words ' +
       'than an even share and one block. A block waits for just the objects that lie where its own will go.',
     source: paper('section 3.6'),
   },

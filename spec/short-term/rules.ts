@@ -231,7 +231,8 @@ export const SHORT_TERM_RULES = {
     source: paper('section 2.2'),
   },
   'regions.roomiest-page-is-found-quickly': {
-    statement: 'The implementation finds the roomiest of n pages in at most 12 × log₂(n + 1) looks at a page.',
+    statement:
+      'The implementation finds the roomiest of n pages, the lowest of equals as in the model, in at most 12 × log₂(n + 1) looks at a page.',
     source: paper('section 2.2'),
   },
   'regions.padding-within-bound': {

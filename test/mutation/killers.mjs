@@ -54,12 +54,14 @@ async function firstViolation(mutant, isChosen, isKnown) {
       large ??= [check, caseOf(entry)];
       continue;
     }
-    const rule = await (REFUTED_CLAIMS.includes(check) ? unlessRefuted : ruleBroken)(mutant, check, caseOf(entry));
-    if (rule) return rule;
+    const attempt = REFUTED_CLAIMS.includes(check) ? unlessRefuted : ruleBroken;
+    const rule = await attempt(mutant, check, caseOf(entry));
+    if (rule) return { rule, failsWithoutMutant: () => attempt(undefined, check, caseOf(entry)) };
     work += (entry.size + OVERHEAD) * (onThreads(check) ? 4 : 1);
     if (isKnown && work > WORK_IF_KNOWN) return undefined;
   }
-  return large && ruleBroken(mutant, ...large);
+  const rule = large && (await ruleBroken(mutant, ...large));
+  return rule ? { rule, failsWithoutMutant: () => ruleBroken(undefined, ...large) } : undefined;
 }
 
 async function unlessRefuted(mutant, claim, knownCase) {
@@ -83,9 +85,9 @@ export async function killOnThreads(mutant, isKnown) {
     process.env.__STRYKER_ACTIVE_MUTANT__ = value;
   };
   restartWith(mutant);
-  const rule = await firstViolation(mutant, onThreads, isKnown);
+  const kill = await firstViolation(mutant, onThreads, isKnown);
   restartWith('');
-  return rule;
+  return kill?.rule;
 }
 
 // Code that runs only once, as its module loads or its first threads start, needs a new process. It gets the cases that reach the mutants near it.
@@ -93,6 +95,6 @@ if (process.argv[1]?.endsWith('killers.mjs')) {
   const mutant = stryker.activeMutant;
   stryker.activeMutant = undefined;
   const isNear = (_, { reached }) => reached.some((other) => Math.abs(other - mutant) < 40);
-  const rule = await firstViolation(mutant, isNear, process.argv[2] === 'true');
+  const { rule } = (await firstViolation(mutant, isNear, process.argv[2] === 'true')) ?? {};
   process.stdout.write(rule ?? '', () => process.exit(rule ? 1 : 0));
 }

@@ -32,6 +32,8 @@ class Runner {
   }
 
   async mutantRun({ activeMutant }) {
+    // Stryker starts another runner, and gives it this mutant.
+    if (this.isDamaged) process.exit(1);
     const failureMessage = await this.kill(activeMutant);
     return failureMessage
       ? { status: 'killed', killedBy: ['0'], failureMessage, nrOfTests: 1 }
@@ -44,9 +46,11 @@ class Runner {
     const { isReached, killInThisThread, killOnThreads } = this.killers;
     if ((this.atLoad.has(id) && !isReached(id)) || STARTS_THREADS.test(fileName)) return killInNewProcess(id, isKnown);
     if (ONLY_ON_THREADS.test(fileName)) return killOnThreads(id, isKnown);
-    return (
-      (await killInThisThread(id, isKnown)) ?? (ALSO_ON_THREADS.test(fileName) ? killOnThreads(id, isKnown) : undefined)
-    );
+    const kill = await killInThisThread(id, isKnown);
+    if (!kill) return ALSO_ON_THREADS.test(fileName) ? killOnThreads(id, isKnown) : undefined;
+    // A mutant can damage a module's constant, and every later one would then seem to be killed.
+    this.isDamaged = await kill.failsWithoutMutant();
+    return this.isDamaged ? killInNewProcess(id, isKnown) : kill.rule;
   }
 }
 

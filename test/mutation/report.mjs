@@ -13,11 +13,14 @@ const KINDS = {
 
 const brief = (code) => code.replace(/\s+/g, ' ').slice(0, 72);
 
-/** Names a mutant by its code, so that an explanation outlives edits elsewhere in the file. */
+/** Names a mutant by its code and which occurrence of that it is, so that an explanation outlives edits elsewhere in the file. */
 export function nameOf(source, { location: { start, end }, replacement }) {
-  const lines = source.split('\n').slice(start.line - 1, end.line);
-  lines[lines.length - 1] = lines.at(-1).slice(0, end.column - 1);
-  return `${brief(lines.join('\n').slice(start.column - 1))} → ${brief(replacement)}`;
+  const lines = source.split('\n');
+  const offsetOf = ({ line, column }) =>
+    lines.slice(0, line - 1).reduce((sum, text) => sum + text.length + 1, column - 1);
+  const code = source.slice(offsetOf(start), offsetOf(end));
+  const occurrence = source.slice(0, offsetOf(start)).split(code).length;
+  return `${brief(code)}${occurrence > 1 ? ` (${occurrence})` : ''} → ${brief(replacement)}`;
 }
 
 export function report({ files }, explanations = EXPLANATIONS) {
