@@ -92,8 +92,8 @@ export function endThread(turn: Turn, thread: string): void {
   const { now } = turn;
   block(turn, thread);
   const globalClock = clockNamed(turn, thread, GLOBAL_CLOCK);
-  const inOrderOfRegistration = [...present(now.threads, thread).clocks.values()].sort((left, right) => left - right);
-  for (const id of inOrderOfRegistration) if (id !== globalClock) drop(turn, id, MAIN_THREAD);
+  // The table of all clocks lists them in the order of their registration.
+  for (const [id, clock] of now.clocks) if (clock.thread === thread && id !== globalClock) drop(turn, id, MAIN_THREAD);
   now.clocks = now.clocks.set(globalClock, { ...present(now.clocks, globalClock), thread: MAIN_THREAD });
   now.orphans = [...now.orphans, globalClock];
   now.threads = now.threads.delete(thread);

@@ -9,6 +9,7 @@ import type { Judge } from '../runner/judge.js';
 import { judgeBlock, judgeBound, judgeModelClass, judgeRegion } from './bounds.js';
 import type { Block } from './ledger.js';
 import type { ExactSession } from './memory-subject.js';
+import { judgeModelTables } from './model-tables.js';
 import { noteSituations } from './situations.js';
 import { GlobalTicks, RegionDelays, type Transition } from './timing-rules.js';
 
@@ -32,6 +33,7 @@ export const EXPIRY_RULES = [
   'short-term.counters-equal-descriptors',
   'short-term.lazy-frees-within-bound',
   'short-term.lazy-step-is-bounded',
+  'short-term.side-tables-do-not-grow',
   'short-term.every-thread-gets-its-ticks',
 ] as const satisfies RuleName[];
 
@@ -86,16 +88,6 @@ export class ExactRules {
       this.regionDelays.follow(judge, transition);
     }
     this.globalTicks.follow(judge, transition);
-    if (operation.type === 'end') {
-      const dropped = events.flatMap((event) =>
-        event.type === 'dropped' && !before.lifetimes.orphans.includes(event.clock) ? [event.clock] : [],
-      );
-      this.expectSame(
-        'The order of the clocks that end',
-        String(dropped),
-        String(dropped.toSorted((left, right) => left - right)),
-      );
-    }
     this.judgeMachine(transition);
     noteSituations(judge, transition);
     // An audit walks everything, so the more there is, the rarer it is.
@@ -123,6 +115,7 @@ export class ExactRules {
       agree,
       () => "The model's counters differ from the number of its descriptors.",
     );
+    judgeModelTables(judge, state);
     const expected = usageOf(state);
     const sum = Object.values(expected.waste).reduce((total, bytes) => total + bytes, expected.netBytes);
     judge.expect(

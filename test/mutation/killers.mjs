@@ -90,11 +90,14 @@ export async function killOnThreads(mutant, isKnown) {
   return kill?.rule;
 }
 
-// Code that runs only once, as its module loads or its first threads start, needs a new process. It gets the cases that reach the mutants near it.
+// Code that runs only once, as its module loads or its first threads start, needs a new process. The cases that reach the mutants near it come first.
 if (process.argv[1]?.endsWith('killers.mjs')) {
   const mutant = stryker.activeMutant;
   stryker.activeMutant = undefined;
   const isNear = (_, { reached }) => reached.some((other) => Math.abs(other - mutant) < 40);
-  const { rule } = (await firstViolation(mutant, isNear, process.argv[2] === 'true')) ?? {};
+  const isKnown = process.argv[2] === 'true';
+  const isFar = (check, entry) => !isKnown && !isNear(check, entry);
+  const { rule } =
+    (await firstViolation(mutant, isNear, isKnown)) ?? (await firstViolation(mutant, isFar, isKnown)) ?? {};
   process.stdout.write(rule ?? '', () => process.exit(rule ? 1 : 0));
 }
