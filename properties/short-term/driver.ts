@@ -37,11 +37,11 @@ export class Driver {
   *perform(operation: Operation): Dialogue<Answer> {
     const { thread = MAIN_THREAD } = operation;
     if (thread !== this.current) {
-      const switched = yield* attempt(() => this.session.switchThread(this.threads.get(thread) ?? UNKNOWN));
+      const switched = yield* askOrRefusal(() => this.session.switchThread(this.threads.get(thread) ?? UNKNOWN));
       if (switched instanceof OracleError) return { refusal: switched.code };
       this.current = thread;
     }
-    const answer = yield* attempt(() => this.call(operation, thread));
+    const answer = yield* askOrRefusal(() => this.call(operation, thread));
     if (answer instanceof OracleError) return { refusal: answer.code };
     if (operation.type === 'end') this.current = undefined;
     if (!MAKERS.has(operation.type)) return {};
@@ -106,7 +106,7 @@ export class Driver {
 }
 
 /** A typed error is an answer, not a crash. */
-function attempt(call: () => unknown): Dialogue<unknown> {
+export function askOrRefusal(call: () => unknown): Dialogue<unknown> {
   return ask(() => {
     try {
       return call();

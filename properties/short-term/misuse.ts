@@ -4,6 +4,7 @@ import type { MemoryConfig } from '../../spec/short-term/config.js';
 import { MAIN_THREAD, type Operation } from '../../spec/short-term/trace.js';
 import { ask, type Dialogue } from '../runner/dialogue.js';
 import type { Judge } from '../runner/judge.js';
+import { askOrRefusal } from './driver.js';
 import type { Block } from './ledger.js';
 import type { ExactSession } from './memory-subject.js';
 
@@ -62,14 +63,7 @@ export function* judgeForgeries(judge: Judge, session: ExactSession, old: number
   }
 }
 
-function errorOf(call: () => unknown): Dialogue<ErrorCode | 'no error'> {
-  return ask(() => {
-    try {
-      call();
-      return 'no error';
-    } catch (error) {
-      if (error instanceof OracleError) return error.code;
-      throw error;
-    }
-  });
+function* errorOf(call: () => unknown): Dialogue<ErrorCode | 'no error'> {
+  const answer = yield* askOrRefusal(call);
+  return answer instanceof OracleError ? answer.code : 'no error';
 }
