@@ -18,6 +18,9 @@ import { isAccepted, plainName, type Reducer, type Removal, smaller, withoutRang
 /** What a pointer to a removed object becomes. */
 type Redirect = (removed: GraphObject, owner: string | null) => string | null;
 
+/** A long schedule goes in this many parts. Trying each of its steps would take longer than all the rest. */
+const SCHEDULE_PARTS = 16;
+
 export const heapReducer: Reducer<HeapCase> = {
   removals: [
     objectRemoval(() => null),
@@ -29,8 +32,14 @@ export const heapReducer: Reducer<HeapCase> = {
       without: (heap, from, to) => withGraph(heap, { roots: withoutRange(heap.graph.roots, from, to) }),
     },
     {
-      count: ({ schedule }) => schedule.length,
-      without: (heap, from, to) => ({ ...heap, schedule: withoutRange(heap.schedule, from, to) }),
+      count: ({ schedule }) => Math.min(schedule.length, SCHEDULE_PARTS),
+      without(heap, from, to) {
+        const stepsPerPart = Math.max(1, heap.schedule.length / SCHEDULE_PARTS);
+        return {
+          ...heap,
+          schedule: withoutRange(heap.schedule, Math.floor(from * stepsPerPart), Math.floor(to * stepsPerPart)),
+        };
+      },
     },
   ],
   edits,
@@ -183,13 +192,16 @@ function* objectEdits(
   for (const gapWords of smaller(object.gapWords)) yield { gapWords };
   if (header.age > 0 || header.locked) yield { header: { ...BLANK_HEADER, hash: header.hash } };
   for (const hash of [0, 1]) if (hash < header.hash) yield { header: { ...header, hash } };
+  if (data.some((datum) => datum !== 0)) yield { data: data.map(() => 0) };
+  for (const length of smaller(data.length, 1)) yield { data: data.slice(0, length) };
+  for (const length of smaller(references.length, 1)) yield { references: references.slice(0, length) };
   for (const [index, target] of references.entries()) {
-    yield { references: references.toSpliced(index, 1) };
+    if (target !== references[index + 1]) yield { references: references.toSpliced(index, 1) };
     for (const other of target === null ? [] : [null, ...earlier(target)])
       yield { references: references.with(index, other) };
   }
   for (const [index, datum] of data.entries()) {
-    yield { data: data.toSpliced(index, 1) };
+    if (datum !== data[index + 1]) yield { data: data.toSpliced(index, 1) };
     for (const plain of [0, 1, 2]) {
       if (typeof datum !== 'number' || Math.abs(datum) > plain) yield { data: data.with(index, plain) };
     }

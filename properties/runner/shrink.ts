@@ -56,7 +56,7 @@ export async function shrink(
   }
 }
 
-const NOT_AGAIN =
+export const NOT_AGAIN =
   '\nThis did not happen when the case was run again. It depends on chance, or on what earlier cases left behind.';
 
 async function firstConfirmed(

@@ -1,10 +1,10 @@
 import { type Case, caseSize } from '../../spec/case.js';
 import type { Counterexample, Violation } from '../../spec/counterexample.js';
 import { caseAt } from './arbitrary.js';
-import { attempt, type Check, patienceFor } from './check.js';
+import { attempt, type Check } from './check.js';
 import { Judge } from './judge.js';
 import { type Batch, endsSearch, type Tally } from './search.js';
-import { shrink, upTo } from './shrink.js';
+import { NOT_AGAIN, shrink, upTo } from './shrink.js';
 import { HANG, probeMsFor } from './trials.js';
 
 /** A reduction can get stuck. Up to this many failures of a rule are reduced, until one comes out this small. */
@@ -13,6 +13,7 @@ const SMALL_ENOUGH = 5;
 /** A case of this size reduces quickly, and seldom gets stuck. */
 const GOOD_START = 30;
 const CASES_FOR_A_BETTER_START = 300;
+const CASES_FOR_A_TRADE = 30;
 
 type Options = Omit<Batch, 'indices'>;
 
@@ -28,7 +29,10 @@ export async function smallestOf(check: Check, failures: Tally['failures'], opti
   for (const { index, violation } of smallestFirst.slice(0, MOST_REDUCTIONS)) {
     const found = { case: caseAt(check.arbitrary, options.seed, index), violation };
     const start = endsSearch(failures, options.stopAtFirst) ? await betterStart(check, found, index, options) : found;
-    const result = await shrink(check, start.case, start.violation, options);
+    let result = await shrink(check, start.case, start.violation, options);
+    // A probe may have taken a slow case for a hang.
+    if (start !== found && result.violation.explanation.endsWith(NOT_AGAIN))
+      result = await shrink(check, found.case, violation, options);
     results.push(result);
     // A case that stays very large needs its size, and reducing another would take as long again.
     if (caseSize(result.case) <= SMALL_ENOUGH || caseSize(result.case) > 100) break;
@@ -49,7 +53,7 @@ async function betterStart(check: Check, found: Start, index: number, options: O
   let best = found;
   for (let more = 1; more <= CASES_FOR_A_BETTER_START * Math.min(1, check.share); more++) {
     const trades = stopAtFirst && hangs(best);
-    if (sizeOf(best) <= GOOD_START && !trades) break;
+    if (sizeOf(best) <= GOOD_START && !(trades && more <= CASES_FOR_A_TRADE)) break;
     const most = Math.max(sizeOf(best) >> 1, trades ? GOOD_START : 0);
     const short = upTo(caseAt(check.arbitrary, seed, index + more), most);
     const violation = caseSize(short) <= most && (await run(short, hangs(best) ? probeMsFor(check) : timeoutMs / 4));
@@ -59,6 +63,5 @@ async function betterStart(check: Check, found: Start, index: number, options: O
       violation.rule === best.violation.rule ? sizeOf(other) < sizeOf(best) : stopAtFirst && !hangs(other);
     if (isBetter) best = other;
   }
-  const isDoubtful = best !== found && hangs(best);
-  return isDoubtful && (await run(best.case, patienceFor(best.case, timeoutMs)))?.rule !== HANG ? found : best;
+  return best;
 }
