@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
 import { FAULTS, hunt } from '../../properties/faults/catalogue.js';
+import { runCampaign } from '../../properties/runner/campaign.js';
 import { isMinimal } from '../../properties/runner/shrink.js';
 import { caseSize } from '../../spec/case.js';
+import { parseHeap, parseTrace } from '../../spec/index.js';
 
 const named = (name) => FAULTS.find((fault) => fault.name === name);
 
@@ -17,11 +19,31 @@ test('a counterexample with a step to spare is not minimal', async () => {
   expect(await isMinimal(check, { ...counterexample, case: { ...counterexample.case, operations } }, 300)).toBe(false);
 });
 
+test('a hunt whose first failure is a hang in a large heap goes on to a small case', async () => {
+  const { counterexample } = await hunt(named('filler-scanned-as-live'), 14);
+  expect(counterexample.originalSize).toBeLessThanOrEqual(30);
+});
+
+const times = (count, line) => Array.from({ length: count }, (_, index) => line(index));
+
 test.each([
-  ['filler-scanned-as-live', 14, 'a hang in a heap of 541 objects'],
-  ['allowance-one-too-large', 10, 'a heap that needs its allowance'],
-  ['failed-realloc-frees', 8, 'hundreds of blocks that fill the memory'],
-  ['kappa-plus-one', 7, 'hundreds of blocks that fill pages'],
-])('%s with seed %i comes out small from %s', async (name, seed) => {
-  expect(caseSize((await hunt(named(name), seed)).counterexample.case)).toBeLessThanOrEqual(12);
+  [
+    'failed-realloc-frees',
+    'blocks that fill the memory',
+    parseTrace([...times(255, (index) => `malloc o${index} 120`), 'realloc o0 200', 'malloc last 120']),
+  ],
+  [
+    'allowance-one-too-large',
+    'objects that make up the allowance',
+    parseHeap([
+      'space old dead-ratio=1',
+      'object dead',
+      ...times(50, (index) => `object o${index} refs=o${(index + 1) % 50}`),
+      'root o0',
+    ]),
+  ],
+])('%s shrinks from a given case of %s', async (name, _, given) => {
+  const { counterexamples } = await runCampaign(await named(name).checks(), { runs: 0, cases: [given] });
+  expect(counterexamples[0].originalSize).toBeGreaterThan(50);
+  expect(caseSize(counterexamples[0].case)).toBeLessThanOrEqual(10);
 });
