@@ -15,7 +15,8 @@ test('@thi.ng/malloc leaks and corrupts, each within 8 steps, in one run', () =>
     );
   expect(status).toBe(1);
   expect(shortest(/nothing-remains/)).toBeLessThanOrEqual(8);
-  expect(shortest(/never-overlap|keep-their-bytes/)).toBeLessThanOrEqual(8);
+  // One block written over another shows under whichever of these rules looks first.
+  expect(shortest(/never-overlap|keep-their-bytes|realloc-keeps-bytes/)).toBeLessThanOrEqual(8);
 });
 
 test.each([
