@@ -10,7 +10,7 @@ import { namedAfter } from '../runner/observation.js';
 import { type CollectorOutcome, flatCollector, type MakeCollector, outcomeOf } from './collector-subject.js';
 import { expectationOf } from './expectation.js';
 import { heapCheck } from './heap-check.js';
-import { heapDifference } from './heap-difference.js';
+import { differenceFrom } from './heap-difference.js';
 import { judgeExactness } from './sliding-rules.js';
 
 /** SRC with the ordering constraint of section 3.5 dropped. */
@@ -75,10 +75,7 @@ export const REFUTED_COMPACTION_CLAIMS: readonly Check<HeapCase>[] = [
     'src-classes-last',
     (heap, settings) => new SrcClassesLast(heap, settings),
     (judge, heapCase, { heap }) => {
-      judge.expectNone(
-        'src.spaces-in-any-order',
-        typeof heap === 'string' ? heap : heapDifference(expectationOf(heapCase).after, heap),
-      );
+      judge.expectNone('src.spaces-in-any-order', differenceFrom(expectationOf(heapCase).after, heap));
     },
   ),
   fillsInAnyOrder,

@@ -1,7 +1,7 @@
 import { collect } from '../../model/compaction/collect.js';
 import { allowanceWords, objectsByAddress } from '../../model/compaction/meaning.js';
 import type { HeapCase } from '../../spec/compaction/graph.js';
-import type { CollectorName, CollectorSettings, Heap, Slot } from '../../spec/compaction/heap.js';
+import type { CollectorName, CollectorSettings, Slot } from '../../spec/compaction/heap.js';
 import type { RuleName } from '../../spec/rules.js';
 import { times } from '../runner/arbitrary.js';
 import type { Check } from '../runner/check.js';
@@ -12,7 +12,7 @@ import { type CollectorOutcome, type CollectorSubject, outcomeOf } from './colle
 import { judgeEconomy } from './economy.js';
 import { type Expectation, expectationOf } from './expectation.js';
 import { followGraph } from './follow.js';
-import { heapDifference } from './heap-difference.js';
+import { differenceFrom, heapDifference } from './heap-difference.js';
 import { arbitraryHeap } from './heaps.js';
 import { HEAP_SITUATIONS, noteSituations, SRC_SITUATIONS } from './situations.js';
 import { fatesOf, judgeData, judgeExactness, judgeHeaders, judgePlacement, SLIDING_RULES } from './sliding-rules.js';
@@ -68,7 +68,7 @@ export function collectorCheck(
       if (isParallel ? expected.before.objects.length <= MOST_OBJECTS_FOR_SCHEDULES : isSmall)
         judgeModels(judge, expected, subject.algorithm, heapCase);
       const second = yield* ask(() => session.collect(false));
-      judge.expectNone('compaction.second-collection-moves-nothing', differenceFrom(expected.after, second));
+      judge.expectNone('compaction.second-collection-moves-nothing', differenceFrom(expected.after, second.heap));
       if (src) yield* tryEveryBound(judge, subject, heapCase);
       if (isSmall) judgeEconomy(judge, expected, outcome);
     },
@@ -81,10 +81,6 @@ export function* allowTimeFor({ graph }: HeapCase, judge: Judge): Dialogue {
   if (objects < 200) return;
   judge.extraMs = objects * 2;
   yield;
-}
-
-function differenceFrom(expected: Heap, { heap }: CollectorOutcome): ReturnType<typeof heapDifference> {
-  return typeof heap === 'string' ? { explanation: heap } : heapDifference(expected, heap);
 }
 
 /** The rules that name a symptom come first; equality with the model catches whatever is left. */
@@ -153,7 +149,7 @@ export function judgeModels(
   { settings, schedule }: HeapCase,
 ): void {
   const modelled = outcomeOf(() => collect(expected.before, algorithm, settings, schedule));
-  const difference = differenceFrom(expected.after, modelled);
+  const difference = differenceFrom(expected.after, modelled.heap);
   judge.expectNone(
     'compaction.collectors-agree',
     difference && { ...difference, explanation: `In the model of ${algorithm}: ${difference.explanation}` },
@@ -167,7 +163,7 @@ function* tryEveryBound(judge: Judge, subject: CollectorSubject, heapCase: HeapC
   const count = Math.min(demand, before.objects.length > 100 ? 1 : MOST_BOUNDS);
   for (const overflowBound of times(count, (index) => Math.floor(((index + 0.5) * demand) / count))) {
     const session = yield* ask(() => subject.open(before, { ...heapCase.settings, overflowBound }, heapCase.schedule));
-    const difference = differenceFrom(after, yield* ask(() => session.collect(false)));
+    const difference = differenceFrom(after, (yield* ask(() => session.collect(false))).heap);
     judge.expectNone(
       'src.fallback-gives-same-heap',
       difference && { ...difference, explanation: `With overflow-bound ${overflowBound}: ${difference.explanation}` },

@@ -23,6 +23,11 @@ export function heapDifference(expected: Heap, actual: Heap): Finding | undefine
   return undefined;
 }
 
+/** The same for a walk's result, where a string says why there is no heap. */
+export function differenceFrom(expected: Heap, actual: Heap | string): Finding | undefined {
+  return typeof actual === 'string' ? { explanation: actual } : heapDifference(expected, actual);
+}
+
 function objectDifference(expected: HeapObject, actual: HeapObject | undefined): string | undefined {
   if (!actual) return `should be at ${expected.address}, and is missing`;
   if (actual.address !== expected.address)

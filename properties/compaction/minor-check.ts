@@ -8,7 +8,7 @@ import { MAX_AGE, type SpaceRole, YOUNG_ROLES } from '../../spec/compaction/heap
 import { ask } from '../runner/dialogue.js';
 import { walk } from './collector-subject.js';
 import { heapCheck } from './heap-check.js';
-import { heapDifference } from './heap-difference.js';
+import { differenceFrom } from './heap-difference.js';
 
 const RULE = 'mutator.equals-model';
 
@@ -43,6 +43,6 @@ export const MINOR_AFTER_FULL = heapCheck(
       return walk(flat);
     });
     const expected = minorCollection(compacted, MAX_AGE) ?? compacted;
-    judge.expectNone(RULE, typeof heap === 'string' ? heap : heapDifference(expected, heap));
+    judge.expectNone(RULE, differenceFrom(expected, heap));
   },
 );

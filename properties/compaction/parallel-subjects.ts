@@ -26,6 +26,7 @@ export const THREADED_SRC: CollectorSubject = {
           ? { reads: new Uint8Array(new SharedArrayBuffer(length)), writes: sharedWords(length) }
           : undefined;
         collector.collectOn(pool, counts);
+        // Spread, so that a missing report is judged as an empty one and not passed over.
         const outcome = { heap: walk(flat, heap), overflow: { ...collector.overflowReport() } };
         if (!counts) return outcome;
         const { slotAt, nameOf, countRead, count } = numberSlots(flat, heap);

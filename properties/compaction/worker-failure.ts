@@ -11,7 +11,7 @@ import { walk } from './collector-subject.js';
 import type { Failure } from './dying-worker.js';
 import { expectationOf } from './expectation.js';
 import { heapCheck } from './heap-check.js';
-import { heapDifference } from './heap-difference.js';
+import { differenceFrom } from './heap-difference.js';
 
 const RULE = 'src.worker-failure-is-an-error';
 const HANG_MS = 20;
@@ -95,7 +95,7 @@ export const WORKER_FAILURE = heapCheck(
       }
       yield;
       const heap = walk(yield* ask(collect));
-      judge.expectNone(RULE, typeof heap === 'string' ? heap : heapDifference(after, heap));
+      judge.expectNone(RULE, differenceFrom(after, heap));
       yield;
     }
     expectFailure(yield* threads.withoutSupervisor(failureOf(collect)), 'worker-died: the threads do not answer');

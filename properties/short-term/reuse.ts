@@ -2,6 +2,7 @@ import { OracleError } from '../../spec/errors.js';
 import type { Operation } from '../../spec/short-term/trace.js';
 import { times } from '../runner/arbitrary.js';
 import { ask, type Dialogue } from '../runner/dialogue.js';
+import { askOrRefusal } from './driver.js';
 import { type Extent, Extents } from './extents.js';
 import type { MemorySession } from './memory-subject.js';
 import { mayAskFor, type Terms } from './terms.js';
@@ -29,15 +30,8 @@ export function* fillingRequests(session: MemorySession, terms: Terms): Dialogue
 }
 
 function* isGranted(session: MemorySession, size: number): Dialogue<boolean> {
-  const answer = yield* ask(() => {
-    try {
-      return session.malloc?.(size);
-    } catch (error) {
-      if (error instanceof OracleError) return null;
-      throw error;
-    }
-  });
-  return answer !== null;
+  const answer = yield* askOrRefusal(() => session.malloc?.(size));
+  return answer !== null && !(answer instanceof OracleError);
 }
 
 export function* judgeWholeness({ judge, session }: TraceRun, requests: readonly number[]): Dialogue {

@@ -35,6 +35,7 @@ export function termsOf(target: MemoryTarget, config: MemoryConfig): Terms {
 }
 
 export function initialMeaning({ config, exact }: Terms): Lifetimes {
+  // The exact level takes the model's default, so that the default is checked too.
   return exact ? initialLifetimes(config) : initialLifetimes(config, 'alone');
 }
 
