@@ -1,6 +1,6 @@
-import { runCampaign } from '../properties/runner/campaign.js';
-import { type Check, examine } from '../properties/runner/check.js';
-import { memoryTarget } from '../properties/short-term/targets.js';
+import { runCampaign } from '../properties/engine/campaign.js';
+import { type Check, examine } from '../properties/engine/check.js';
+import { memoryTarget } from '../properties/short-term/adapters/our-memories.js';
 import { traceChecks } from '../properties/short-term/trace-check.js';
 import { DEFAULT_CONFIG } from '../spec/short-term/config.js';
 import type { Operation } from '../spec/short-term/trace.js';

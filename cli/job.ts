@@ -1,12 +1,13 @@
 // The entry point of a worker process of `JobPool`.
 import { match } from 'ts-pattern';
-import { sieveByName } from '../properties/explore/explore.js';
-import type { HeapBound } from '../properties/explore/heaps.js';
-import { FAULTS, hunt } from '../properties/faults/catalogue.js';
-import type { Fault } from '../properties/faults/fault.js';
-import type { Check } from '../properties/runner/check.js';
-import { SubjectError } from '../properties/runner/dialogue.js';
-import { type Batch, runBatch } from '../properties/runner/search.js';
+import type { HeapBound } from '../properties/compaction/explore/heaps.js';
+import type { Check } from '../properties/engine/check.js';
+import { SubjectError } from '../properties/engine/dialogue.js';
+import type { Fault } from '../properties/engine/fault.js';
+import { hunt } from '../properties/engine/hunt.js';
+import { type Batch, runBatch } from '../properties/engine/search.js';
+import { sieveByName } from '../properties/explore.js';
+import { FAULTS } from '../properties/families.js';
 import { exit, exitOnSignals } from './output.js';
 import { loadSubjects, type Source } from './subjects.js';
 

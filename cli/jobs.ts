@@ -1,5 +1,5 @@
 import { type ChildProcess, fork } from 'node:child_process';
-import { SubjectError } from '../properties/runner/dialogue.js';
+import { SubjectError } from '../properties/engine/dialogue.js';
 import type { Job, JobReply } from './job.js';
 
 interface Waiting {

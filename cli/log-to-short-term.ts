@@ -1,13 +1,26 @@
+import { within } from '../spec/errors.js';
+import { plainSteps } from '../spec/repeat.js';
 import { DEFAULT_CONFIG } from '../spec/short-term/config.js';
-import type { Operation } from '../spec/short-term/trace.js';
+import type { Operation, TraceCase } from '../spec/short-term/trace.js';
 import type { TraceFile } from './readers/log-builder.js';
 
 type Step = readonly [operation: Operation, line: number];
 
 const LASTING = 'never-freed';
 
+export type PlainFile = Omit<TraceFile, 'trace'> & { readonly trace: TraceCase };
+
+export function plainly(file: TraceFile, name: string): PlainFile {
+  const { steps, origins } = within(name, () => plainSteps(file.trace.operations));
+  return {
+    ...file,
+    trace: { ...file.trace, operations: steps },
+    lines: origins?.map((index) => file.lines[index]) ?? file.lines,
+  };
+}
+
 /** Rewrites a log of malloc, realloc and free as the program would run on short-term memory, or in regions. */
-export function portLog(file: TraceFile, inRegions: boolean, tickEvery: number | undefined): TraceFile {
+export function portLog(file: PlainFile, inRegions: boolean, tickEvery: number | undefined): PlainFile {
   const log = file.trace.operations.map((operation, index): Step => [operation, file.lines[index]]);
   const periods: Step[][] = [];
   for (let start = 0; start < log.length; start += tickEvery ?? log.length)

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
-import { printable } from '../properties/runner/describe.js';
-import { SubjectError } from '../properties/runner/dialogue.js';
+import { SubjectError } from '../properties/engine/dialogue.js';
+import { printable } from '../properties/report/describe.js';
 import { OracleError } from '../spec/errors.js';
 import { defineCheck } from './commands/check.js';
 import { defineCompact } from './commands/compact.js';

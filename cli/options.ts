@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { MAX_SEED } from '../properties/runner/campaign.js';
-import { DEFAULT_FOLDER } from '../properties/runner/store.js';
+import { MAX_SEED } from '../properties/engine/campaign.js';
+import { DEFAULT_FOLDER } from '../properties/engine/store.js';
 import { badInput, OracleError } from '../spec/errors.js';
 import { RULE_NAMES, type RuleName } from '../spec/rules.js';
 import { choiceFrom, numberFrom, wholeFrom } from '../spec/words.js';

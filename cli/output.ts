@@ -1,4 +1,4 @@
-import { printable } from '../properties/runner/describe.js';
+import { printable } from '../properties/report/describe.js';
 
 export const EXIT = { holds: 0, violated: 1, badInput: 2, badSubject: 3, defect: 70 } as const;
 

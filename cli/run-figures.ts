@@ -1,6 +1,6 @@
 import type { MemoryState } from '../model/short-term/machine.js';
 import { grossBytes, pagesInUse, usageOf } from '../model/short-term/usage.js';
-import type { Transition } from '../properties/short-term/timing-rules.js';
+import type { Transition } from '../properties/short-term/rules/timing.js';
 import { BLOCK_HEADER_BYTES, type Usage } from '../spec/short-term/config.js';
 
 interface Happening {

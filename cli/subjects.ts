@@ -1,14 +1,11 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { FAULTS } from '../properties/faults/catalogue.js';
-import type { Check } from '../properties/runner/check.js';
-import { printable } from '../properties/runner/describe.js';
-import { SubjectError } from '../properties/runner/dialogue.js';
-import { BUILT_IN_NAMES, builtInChecks, REFUTED_CLAIMS } from '../properties/subjects/built-in.js';
-import { checksFor } from '../properties/subjects/checks-for.js';
-import type { Subject } from '../properties/subjects/declaration.js';
-import { connect } from '../properties/subjects/process-subject.js';
+import type { Check } from '../properties/engine/check.js';
+import { SubjectError } from '../properties/engine/dialogue.js';
+import type { Subject } from '../properties/families.js';
+import { BUILT_IN_NAMES, builtInChecks, checksFor, connect, FAULTS, REFUTED_CLAIMS } from '../properties/families.js';
+import { printable } from '../properties/report/describe.js';
 import { badInput, quote } from '../spec/errors.js';
 
 /** Where subjects come from. Plain data, so that each job can load the same ones. */

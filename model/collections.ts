@@ -1,19 +1,13 @@
 import { Map as HashMap, List } from 'immutable';
 import { IdTable } from './id-table.js';
+import type { Table } from './table.js';
 
 /*
  * The model's collections. Each change gives a new value that shares all but a few nodes with the old one, so a step
  * costs the same with 100,000 objects as with 100. An immer draft of a native Map would copy it whole.
  */
 
-export interface Table<K, V> extends Iterable<[K, V]> {
-  readonly size: number;
-  has(key: K): boolean;
-  get(key: K): V | undefined;
-  set(key: K, value: V): Table<K, V>;
-  delete(key: K): Table<K, V>;
-  values(): Iterable<V>;
-}
+export type { Table };
 
 /** A queue that is open at both ends. */
 export interface Row<T> extends Iterable<T> {

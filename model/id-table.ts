@@ -1,4 +1,4 @@
-import type { Table } from './collections.js';
+import type { Table } from './table.js';
 
 const BITS = 4;
 const MASK = (1 << BITS) - 1;

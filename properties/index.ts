@@ -1,7 +1,9 @@
 export { RULES, type RuleName } from '../spec/rules.js';
-export { arbitraryTrace } from './arbitrary-trace.js';
 export { checkSubject } from './check-subject.js';
-export type { CollectorOutcome, CollectorSession, CollectorSubject } from './compaction/collector-subject.js';
+export type { CollectorOutcome, CollectorSession, CollectorSubject } from './compaction/adapters/collector-subject.js';
+export type { Shape } from './compaction/generate/graphs.js';
+export { arbitraryHeap, type HeapOptions } from './compaction/generate/heaps.js';
+export { arbitraryProgram } from './compaction/generate/programs.js';
 export type {
   CompactorLimits,
   CompactorPlan,
@@ -9,13 +11,10 @@ export type {
   CompactorSubject,
   ObjectFields,
   WrittenSlot,
-} from './compaction/compactor-subject.js';
-export type { Shape } from './compaction/graphs.js';
-export { arbitraryHeap, type HeapOptions } from './compaction/heaps.js';
-export { arbitraryProgram } from './compaction/programs.js';
-export type { CampaignOptions, Report } from './runner/campaign.js';
-export { describeCounterexample } from './runner/describe.js';
-export { SubjectError } from './runner/dialogue.js';
-export type { MemoryHooks, MemoryLimits, MemorySession, MemorySubject } from './short-term/memory-subject.js';
-export type { Subject } from './subjects/declaration.js';
-export { connect, type ProcessSubject } from './subjects/process-subject.js';
+} from './compaction/subject.js';
+export type { CampaignOptions, Report } from './engine/campaign.js';
+export { SubjectError } from './engine/dialogue.js';
+export { connect, type ProcessSubject, type Subject } from './families.js';
+export { describeCounterexample } from './report/describe.js';
+export { arbitraryTrace } from './short-term/generate/arbitrary-trace.js';
+export type { MemoryHooks, MemoryLimits, MemorySession, MemorySubject } from './short-term/subject.js';

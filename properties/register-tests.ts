@@ -1,11 +1,12 @@
 import { describe, test } from 'vitest';
 import type { Counterexample } from '../spec/counterexample.js';
 import { wholeFrom } from '../spec/words.js';
-import { saveWithPage } from './pages/save.js';
-import { type CampaignOptions, MAX_SEED, type Report, randomSeed, rulesOf, runCampaign } from './runner/campaign.js';
-import type { Check } from './runner/check.js';
-import { describeCounterexample, replayCommand } from './runner/describe.js';
-import { DEFAULT_FOLDER, loadCounterexamples } from './runner/store.js';
+import { type CampaignOptions, MAX_SEED, type Report, randomSeed, rulesOf, runCampaign } from './engine/campaign.js';
+import type { Check } from './engine/check.js';
+import { DEFAULT_FOLDER, loadCounterexamples } from './engine/store.js';
+import { picture } from './families.js';
+import { describeCounterexample, replayCommand } from './report/describe.js';
+import { saveWithPage } from './report/save.js';
 
 export interface TestOptions extends Omit<CampaignOptions, 'saved'> {
   /** Where counterexamples are saved and looked for, `counterexamples` by default. */
@@ -32,7 +33,9 @@ export function registerTests(
         saved: loadCounterexamples(folder, console.warn),
       }));
     const failureOf = async (found: Counterexample): Promise<Error> =>
-      failure(describeCounterexample(found, replayCommand(await saveWithPage(folder, found, checks), replayFlags)));
+      failure(
+        describeCounterexample(found, replayCommand(await saveWithPage(folder, found, checks, picture), replayFlags)),
+      );
     // The oracle has time limits of its own.
     const untimed = { timeout: 0 };
     for (const rule of rulesOf(checks)) {

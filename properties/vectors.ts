@@ -5,7 +5,7 @@ import type { HeapCase } from '../spec/compaction/graph.js';
 import { ROOT_POLICIES } from '../spec/compaction/heap.js';
 import type { TraceCase } from '../spec/short-term/trace.js';
 import type { TraceVector } from '../spec/vectors.js';
-import { expectationOf } from './compaction/expectation.js';
+import { expectationOf } from './compaction/rules/expectation.js';
 
 export function heapVector(heapCase: HeapCase): object {
   const { before, after, changed, demandUnder } = expectationOf(heapCase);

@@ -1,6 +1,6 @@
+import type { Subject } from './families.js';
+import { checksFor } from './families.js';
 import { registerTests, type TestOptions } from './register-tests.js';
-import { checksFor } from './subjects/checks-for.js';
-import type { Subject } from './subjects/declaration.js';
 
 export type { TestOptions };
 

@@ -3,12 +3,12 @@ import type { HeapCase } from './compaction/graph.js';
 import { heapLines, parseHeap } from './compaction/heap-text.js';
 import type { ProgramCase } from './compaction/program.js';
 import { mutatorLine, parseProgram, programHeadLines } from './compaction/program-text.js';
-import type { TraceCase } from './short-term/trace.js';
+import type { Trace } from './short-term/trace.js';
 import { configLines, operationLine, parseTrace } from './short-term/trace-text.js';
 import type { Text } from './words.js';
 
 /** One input to a subject. Plain data, whether it was generated, typed or imported. */
-export type Case = HeapCase | ProgramCase | TraceCase;
+export type Case = HeapCase | ProgramCase | Trace;
 
 export const CASE_KINDS = ['heap', 'program', 'trace'] as const satisfies readonly Case['kind'][];
 

@@ -19,5 +19,5 @@ export { type ErrorCode, OracleError, type Refusal } from './errors.js';
 export type { Rule } from './rule.js';
 export { RULES, type RuleName } from './rules.js';
 export { DEFAULT_CONFIG, type MemoryConfig, type Usage } from './short-term/config.js';
-export type { Operation, TraceCase } from './short-term/trace.js';
+export type { Trace as TraceCase, TraceStep as Operation } from './short-term/trace.js';
 export { parseTrace } from './short-term/trace-text.js';

@@ -7,4 +7,8 @@ export interface Rule {
   readonly departure?: string;
   /** The claim is false: `heap-oracle rules` finds a counterexample. */
   readonly refuted?: true;
+  /** One bug tends to break several rules with the same symptom, so their failures may be reported as one. */
+  readonly symptom?: 'damage' | 'waste';
+  /** A run that puts none of its subject's essential rules to the test shows nothing. */
+  readonly essential?: true;
 }

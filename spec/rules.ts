@@ -1,13 +1,16 @@
+import { ALLOCATOR_RULES } from './allocator/rules.js';
 import { COMPACTION_RULES } from './compaction/rules.js';
 import type { Rule } from './rule.js';
-import { ALLOCATOR_RULES, SHORT_TERM_RULES } from './short-term/rules.js';
+import { SHORT_TERM_RULES } from './short-term/rules.js';
 
 const SUBJECT_RULES = {
   'subject.never-crashes': {
+    symptom: 'damage',
     statement: 'A subject does not throw, exit or die of a signal while it runs a valid case.',
     source: 'The contract',
   },
   'subject.never-hangs': {
+    symptom: 'damage',
     statement: 'A subject answers each call within the time limit.',
     source: 'The contract',
   },

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { explore } from '../properties/explore/explore.js';
-import { heapsWithin } from '../properties/explore/heaps.js';
+import { heapsWithin } from '../properties/compaction/explore/heaps.js';
+import { explore } from '../properties/explore.js';
 import { caseSize } from '../spec/case.js';
 import { workspace } from './helpers.js';
 

@@ -4,8 +4,8 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, expect } from 'vitest';
+import { builtInChecks } from '../properties/families.js';
 import { registerTests } from '../properties/register-tests.js';
-import { builtInChecks } from '../properties/subjects/built-in.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
 export const BIN = join(ROOT, 'cli/bin.mjs');

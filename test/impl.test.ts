@@ -13,7 +13,7 @@ import {
 } from '../impl/index.js';
 import { ParallelSrc } from '../impl/parallel.js';
 import { initialMemory, slide, step } from '../model/index.js';
-import { heapDifference } from '../properties/compaction/heap-difference.js';
+import { heapDifference } from '../properties/compaction/rules/heap-difference.js';
 import { arbitraryTrace } from '../properties/index.js';
 import { layOut, OracleError, parseHeap, parseTrace } from '../spec/index.js';
 import { ROOT, thrownBy, workspace } from './helpers.js';

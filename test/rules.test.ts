@@ -1,10 +1,9 @@
 import { expect, test } from 'vitest';
 import regions from '../examples/typescript/regions.js';
-import { freeListSubject } from '../properties/faults/allocator.js';
+import { freeListSubject } from '../properties/allocator/faults/free-list-faults.js';
+import { rulesOf, runCampaign } from '../properties/engine/campaign.js';
+import { BUILT_IN_CHECKS, checksFor, REFUTED_CLAIMS } from '../properties/families.js';
 import { checkSubject } from '../properties/index.js';
-import { rulesOf, runCampaign } from '../properties/runner/campaign.js';
-import { BUILT_IN_CHECKS, REFUTED_CLAIMS } from '../properties/subjects/built-in.js';
-import { checksFor } from '../properties/subjects/checks-for.js';
 import { caseSize, caseText } from '../spec/case.js';
 import { RULE_NAMES, RULES } from '../spec/rules.js';
 

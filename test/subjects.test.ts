@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest';
-import { freeListSubject } from '../properties/faults/allocator.js';
-import { FreeList } from '../properties/faults/free-list.js';
+import { FreeList } from '../properties/allocator/faults/free-list.js';
+import { freeListSubject } from '../properties/allocator/faults/free-list-faults.js';
+import { Extents } from '../properties/allocator/rules/extents.js';
+import { runCampaign } from '../properties/engine/campaign.js';
+import { builtInChecks } from '../properties/families.js';
 import { checkSubject, SubjectError } from '../properties/index.js';
-import { runCampaign } from '../properties/runner/campaign.js';
-import { Extents } from '../properties/short-term/extents.js';
-import { builtInChecks } from '../properties/subjects/built-in.js';
 import { Wire } from '../properties/subjects/wire.js';
 import { caseText, parseTrace } from '../spec/index.js';
 

@@ -1,4 +1,4 @@
-import type { Chart } from '../../properties/pages/chart.js';
+import type { Chart } from '../../properties/report/chart.js';
 
 export interface Experiment {
   readonly title: string;

@@ -1,6 +1,6 @@
 import { RunFigures } from '../../cli/run-figures.js';
 import { initialMemory, step } from '../../model/index.js';
-import { type Chart, thinned } from '../../properties/pages/chart.js';
+import { type Chart, thinned } from '../../properties/report/chart.js';
 import type { MemoryConfig } from '../../spec/short-term/config.js';
 import type { Operation } from '../../spec/short-term/trace.js';
 import type { Experiment } from './experiment.js';

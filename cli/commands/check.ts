@@ -5,11 +5,11 @@ import {
   type Report,
   randomSeed,
   runCampaign,
-} from '../../properties/runner/campaign.js';
-import type { Check } from '../../properties/runner/check.js';
-import { runBatch } from '../../properties/runner/search.js';
-import { loadCounterexamples } from '../../properties/runner/store.js';
-import { SKIPPED_STEP } from '../../properties/short-term/trace-run.js';
+} from '../../properties/engine/campaign.js';
+import type { Check } from '../../properties/engine/check.js';
+import { SKIPPED_STEP } from '../../properties/engine/check.js';
+import { runBatch } from '../../properties/engine/search.js';
+import { loadCounterexamples } from '../../properties/engine/store.js';
 import type { Case } from '../../spec/case.js';
 import { layOut } from '../../spec/compaction/graph.js';
 import { badInput } from '../../spec/errors.js';

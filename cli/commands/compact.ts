@@ -1,7 +1,6 @@
 import { Option } from 'commander';
-import { collectorCheck, MOST_OBJECTS_FOR_PHASES } from '../../properties/compaction/collector-check.js';
-import type { CollectorOutcome } from '../../properties/compaction/collector-subject.js';
-import { expectationOf } from '../../properties/compaction/expectation.js';
+import type { CollectorOutcome } from '../../properties/compaction/adapters/collector-subject.js';
+import { COLLECTORS } from '../../properties/compaction/built-in.js';
 import {
   type CollectorFigures,
   figuresOf,
@@ -9,15 +8,16 @@ import {
   graphFigures,
   withReferencesCut,
 } from '../../properties/compaction/figures.js';
-import { heapFrames } from '../../properties/pages/heap-frames.js';
-import { html } from '../../properties/pages/markup.js';
-import { renderPage } from '../../properties/pages/page.js';
-import { examine, OWN_TIMEOUT_MS } from '../../properties/runner/check.js';
-import { counted } from '../../properties/runner/describe.js';
-import { Judge } from '../../properties/runner/judge.js';
-import { shrink } from '../../properties/runner/shrink.js';
-import { writeWhole } from '../../properties/runner/store.js';
-import { COLLECTORS } from '../../properties/subjects/built-in.js';
+import { heapFrames } from '../../properties/compaction/picture/heap-frames.js';
+import { collectorCheck, MOST_OBJECTS_FOR_PHASES } from '../../properties/compaction/rules/collector-equals-model.js';
+import { expectationOf } from '../../properties/compaction/rules/expectation.js';
+import { examine, OWN_TIMEOUT_MS } from '../../properties/engine/check.js';
+import { Judge } from '../../properties/engine/judge.js';
+import { shrink } from '../../properties/engine/shrink.js';
+import { writeWhole } from '../../properties/engine/store.js';
+import { counted } from '../../properties/report/describe.js';
+import { html } from '../../properties/report/markup.js';
+import { renderPage } from '../../properties/report/page.js';
 import type { HeapCase } from '../../spec/compaction/graph.js';
 import { type CollectorSettings, MAX_WORKERS, ROOT_POLICIES } from '../../spec/compaction/heap.js';
 import { badInput, within } from '../../spec/errors.js';

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
-import { EXPLORABLE, type Exploration, explore } from '../../properties/explore/explore.js';
-import { counted } from '../../properties/runner/describe.js';
+import { EXPLORABLE, type Exploration, explore } from '../../properties/explore.js';
+import { counted } from '../../properties/report/describe.js';
 import { withJobs } from '../jobs.js';
 import { type Define, examples, jobsOption, outOption, whole } from '../options.js';
 import { type Outcome, progress } from '../output.js';

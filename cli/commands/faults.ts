@@ -1,6 +1,7 @@
-import { FAULTS, type Hunt, hunt } from '../../properties/faults/catalogue.js';
-import type { Fault } from '../../properties/faults/fault.js';
-import { counted } from '../../properties/runner/describe.js';
+import type { Fault } from '../../properties/engine/fault.js';
+import { type Hunt, hunt } from '../../properties/engine/hunt.js';
+import { FAULTS } from '../../properties/families.js';
+import { counted } from '../../properties/report/describe.js';
 import { caseSize } from '../../spec/case.js';
 import { badInput, quote } from '../../spec/errors.js';
 import { withJobs } from '../jobs.js';

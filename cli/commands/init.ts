@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { Argument } from 'commander';
-import { shellWord } from '../../properties/runner/describe.js';
-import { writeWhole } from '../../properties/runner/store.js';
+import { writeWhole } from '../../properties/engine/store.js';
+import { shellWord } from '../../properties/report/describe.js';
 import { badInput } from '../../spec/errors.js';
 import { type Define, examples } from '../options.js';
 import type { Outcome } from '../output.js';

@@ -1,15 +1,15 @@
-import { casePage } from '../../properties/pages/case-page.js';
-import { checkFor } from '../../properties/runner/campaign.js';
-import { type Check, examine } from '../../properties/runner/check.js';
-import { counted, listing } from '../../properties/runner/describe.js';
-import { Judge } from '../../properties/runner/judge.js';
-import type { Observation } from '../../properties/runner/observation.js';
-import { writeWhole } from '../../properties/runner/store.js';
+import { checkFor } from '../../properties/engine/campaign.js';
+import { type Check, examine } from '../../properties/engine/check.js';
+import type { Observation } from '../../properties/engine/judge.js';
+import { Judge } from '../../properties/engine/judge.js';
+import { writeWhole } from '../../properties/engine/store.js';
+import { picture } from '../../properties/families.js';
+import { casePage } from '../../properties/report/case-page.js';
+import { counted, listing } from '../../properties/report/describe.js';
 import { caseSize } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
 import { badInput } from '../../spec/errors.js';
 import type { RuleName } from '../../spec/rules.js';
-import { operationLine } from '../../spec/short-term/trace-text.js';
 import { type Define, examples, htmlOption, skipOption, timeoutOption, withSubjectOptions } from '../options.js';
 import type { Outcome } from '../output.js';
 import { readCounterexampleFile } from '../readers/files.js';
@@ -58,7 +58,7 @@ async function replay(file: string, options: Options): Promise<Outcome> {
       : [];
   const { subject } = check;
   const found = violation && { ...saved, subject, skip, violation };
-  if (options.html !== undefined) writeWhole(options.html, await casePage(check, saved.case, found));
+  if (options.html !== undefined) writeWhole(options.html, await casePage(check, saved.case, found, picture));
   if (found) {
     const { json, text } = reported(found, file === '-' ? undefined : file, flagsOf(options));
     return { violated: true, json: { violations: [json] }, text: [...story, text] };
@@ -75,17 +75,9 @@ async function replay(file: string, options: Options): Promise<Outcome> {
 const MOST_STEPS_SHOWN = 200;
 
 /** Steps of the wind-down are shown too, which the case itself does not list. */
-function stepLines(observation: Observation, length: number): string[] {
-  if (observation.kind !== 'step') return [];
-  const { step, operation, said, blocks } = observation;
-  const address =
-    'size' in operation && said.length === 0
-      ? blocks.find(({ name }) => name === operation.object)?.address
-      : undefined;
-  const answer = [...said, ...(address === undefined ? [] : [`at ${address}`])].join(', ');
-  return [
-    `  ${String(step > length ? 'end' : step).padStart(4)}  ${operationLine(operation).padEnd(28)}  ${answer}`.trimEnd(),
-  ];
+function stepLines({ step = 0, story }: Observation, length: number): string[] {
+  if (!story) return [];
+  return [`  ${String(step > length ? 'end' : step).padStart(4)}  ${story[0].padEnd(28)}  ${story[1]}`.trimEnd()];
 }
 
 /** A file names its subject but never says how to start it: opening a file must not run a command. */

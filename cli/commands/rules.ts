@@ -1,6 +1,6 @@
-import { runCampaign } from '../../properties/runner/campaign.js';
-import { describeCounterexample } from '../../properties/runner/describe.js';
-import { REFUTED_CLAIMS } from '../../properties/subjects/built-in.js';
+import { runCampaign } from '../../properties/engine/campaign.js';
+import { REFUTED_CLAIMS } from '../../properties/families.js';
+import { describeCounterexample } from '../../properties/report/describe.js';
 import { caseText } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
 import { badInput, quote } from '../../spec/errors.js';

@@ -1,17 +1,17 @@
 import { Option } from 'commander';
 import { refusalIn } from '../../model/refusal.js';
 import { initialMemory } from '../../model/short-term/machine.js';
-import type { Frame } from '../../properties/pages/page.js';
-import { checkFor } from '../../properties/runner/campaign.js';
-import { examine, OWN_TIMEOUT_MS } from '../../properties/runner/check.js';
-import { counted } from '../../properties/runner/describe.js';
-import { Judge } from '../../properties/runner/judge.js';
-import { shrink } from '../../properties/runner/shrink.js';
-import { writeWhole } from '../../properties/runner/store.js';
-import { memoryTarget } from '../../properties/short-term/targets.js';
-import type { Transition } from '../../properties/short-term/timing-rules.js';
+import { checkFor } from '../../properties/engine/campaign.js';
+import { examine, OWN_TIMEOUT_MS } from '../../properties/engine/check.js';
+import { Judge } from '../../properties/engine/judge.js';
+import { shrink } from '../../properties/engine/shrink.js';
+import { writeWhole } from '../../properties/engine/store.js';
+import { builtInChecks } from '../../properties/families.js';
+import { counted } from '../../properties/report/describe.js';
+import type { Frame } from '../../properties/report/page.js';
+import { memoryTarget } from '../../properties/short-term/adapters/our-memories.js';
+import type { Transition } from '../../properties/short-term/rules/timing.js';
 import { type TraceCheckOptions, traceChecks } from '../../properties/short-term/trace-check.js';
-import { builtInChecks } from '../../properties/subjects/built-in.js';
 import { badInput, OracleError } from '../../spec/errors.js';
 import {
   CONFIG_CHOICES,
@@ -23,12 +23,11 @@ import {
 import type { TraceCase } from '../../spec/short-term/trace.js';
 import { settingFrom } from '../../spec/short-term/trace-text.js';
 import { kebabCase } from '../../spec/words.js';
-import { portLog } from '../log-to-short-term.js';
+import { type PlainFile, plainly, portLog } from '../log-to-short-term.js';
 import { type Define, examples, htmlOption, outOption, parsed, whole } from '../options.js';
 import { figure, type Outcome, progress, table } from '../output.js';
 import { readTraceFile } from '../readers/files.js';
 import { nameOf, withInput } from '../readers/input.js';
-import type { TraceFile } from '../readers/log-builder.js';
 import { frameCollector, runPage } from '../reports/run-page.js';
 import { type Reported, report } from '../reports/violations.js';
 import { RunFigures } from '../run-figures.js';
@@ -85,7 +84,7 @@ export const defineRun: Define = (command, act) => {
 async function run(path: string, options: Options): Promise<Outcome> {
   const { kappa, tickEvery, pid, html, out, json: _, ...overrides } = options as Options & { json?: boolean };
   progress(`reading ${nameOf(path)}`);
-  const read = await withInput(path, (input) => readTraceFile(input, pid));
+  const read = plainly(await withInput(path, (input) => readTraceFile(input, pid)), nameOf(path));
   const config = configWith({ ...read.trace.config, ...overrides });
   const isLog = read.trace.operations.every(
     (operation) =>
@@ -135,7 +134,7 @@ async function run(path: string, options: Options): Promise<Outcome> {
 
 async function runOnce(
   path: string,
-  file: TraceFile,
+  file: PlainFile,
   config: MemoryConfig,
   out: string,
   draw: TraceCheckOptions['onTransition'],

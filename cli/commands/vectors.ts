@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { Argument } from 'commander';
 import { z } from 'zod';
-import { arbitraryTrace } from '../../properties/arbitrary-trace.js';
-import { arbitraryHeap } from '../../properties/compaction/heaps.js';
-import { caseAt } from '../../properties/runner/arbitrary.js';
-import { counted } from '../../properties/runner/describe.js';
-import { writeWhole } from '../../properties/runner/store.js';
+import { arbitraryHeap } from '../../properties/compaction/generate/heaps.js';
+import { caseAt } from '../../properties/engine/arbitrary.js';
+import { writeWhole } from '../../properties/engine/store.js';
+import { counted } from '../../properties/report/describe.js';
+import { arbitraryTrace } from '../../properties/short-term/generate/arbitrary-trace.js';
 import { heapVector, traceVector } from '../../properties/vectors.js';
 import { VECTORS_FORMAT, vectorsSchema } from '../../spec/vectors.js';
 import { type Define, examples, seedOption, whole } from '../options.js';

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { TextDecoder } from 'node:util';
 import { createGunzip } from 'node:zlib';
-import { systemCause } from '../../properties/runner/store.js';
+import { systemCause } from '../../properties/engine/store.js';
 import { badInput, relocated } from '../../spec/errors.js';
 import { LIMITS, overLimit } from './limits.js';
 

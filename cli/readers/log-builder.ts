@@ -1,11 +1,11 @@
-import { counted } from '../../properties/runner/describe.js';
+import { counted } from '../../properties/report/describe.js';
 import { DEFAULT_CONFIG } from '../../spec/short-term/config.js';
-import type { Operation, Size, TraceCase } from '../../spec/short-term/trace.js';
+import type { Operation, Size, Trace } from '../../spec/short-term/trace.js';
 import { LIMITS, overLimit } from './limits.js';
 
 export interface TraceFile {
   readonly format: 'trace' | 'valgrind' | 'mtrace' | 'rep';
-  readonly trace: TraceCase;
+  readonly trace: Trace;
   /** The line of each step. */
   readonly lines: readonly number[];
   /** What the reader skipped or had to assume. */

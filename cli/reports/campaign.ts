@@ -1,6 +1,6 @@
-import type { Report } from '../../properties/runner/campaign.js';
-import { ABANDONED } from '../../properties/runner/check.js';
-import { counted } from '../../properties/runner/describe.js';
+import type { Report } from '../../properties/engine/campaign.js';
+import { ABANDONED } from '../../properties/engine/check.js';
+import { counted } from '../../properties/report/describe.js';
 import { RULE_NAMES } from '../../spec/rules.js';
 import { figure } from '../output.js';
 

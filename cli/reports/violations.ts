@@ -1,6 +1,7 @@
-import { saveWithPage } from '../../properties/pages/save.js';
-import type { Check } from '../../properties/runner/check.js';
-import { describeCounterexample, replayCommand } from '../../properties/runner/describe.js';
+import type { Check } from '../../properties/engine/check.js';
+import { picture } from '../../properties/families.js';
+import { describeCounterexample, replayCommand } from '../../properties/report/describe.js';
+import { saveWithPage } from '../../properties/report/save.js';
 import type { Counterexample } from '../../spec/counterexample.js';
 import { OracleError } from '../../spec/errors.js';
 import type { RuleName } from '../../spec/rules.js';
@@ -25,13 +26,16 @@ export async function report(
 ): Promise<Reported[]> {
   const all: Reported[] = [];
   for (const found of counterexamples) {
-    const file = await saveWithPage(folder, found, outside?.checks ?? (await checksNamed(found.subject))).catch(
-      (error) => {
-        if (!(error instanceof OracleError)) throw error;
-        warn(error.message);
-        return undefined;
-      },
-    );
+    const file = await saveWithPage(
+      folder,
+      found,
+      outside?.checks ?? (await checksNamed(found.subject)),
+      picture,
+    ).catch((error) => {
+      if (!(error instanceof OracleError)) throw error;
+      warn(error.message);
+      return undefined;
+    });
     all.push(reported(found, file, outside?.flags ?? []));
   }
   return all;

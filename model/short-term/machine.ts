@@ -1,9 +1,11 @@
 import { match } from 'ts-pattern';
+import { isAllocatorType } from '../../spec/allocator/operations.js';
+import { plainStep } from '../../spec/repeat.js';
 import { configWith, MAX_SIZE_BYTES, type MemoryConfig } from '../../spec/short-term/config.js';
-import { MAIN_THREAD, type Operation } from '../../spec/short-term/trace.js';
+import { MAIN_THREAD, type Operation, type TraceStep } from '../../spec/short-term/trace.js';
 import { emptyIdTable, type Table } from '../collections.js';
 import { present } from '../draft.js';
-import { refusalIn, unlessRefused } from '../refusal.js';
+import { refusalIn, refuse, unlessRefused } from '../refusal.js';
 import {
   addressOfBlock,
   allocateBlock,
@@ -78,7 +80,9 @@ export function initialMemory(given: Partial<MemoryConfig> = {}): MemoryState {
 }
 
 /** One operation. A refused one gives a single `refused` event and the same state. */
-export function step(state: MemoryState, operation: Operation, stepNumber = 0): MemoryStep {
+export function step(state: MemoryState, given: TraceStep, stepNumber = 0): MemoryStep {
+  const operation = isAllocatorType(given.type) ? plainStep(given) : (given as Operation);
+  if (!operation) return unlessRefused(state, () => refuse('bad-value', `short-term memory has no ${given.type}`));
   const meaning = stepLifetimes(state.lifetimes, operation, state.config, stepNumber, MAX_SIZE_BYTES);
   if (refusalIn(meaning.events)) return { state, events: meaning.events };
   return carryOut({ ...state, lifetimes: meaning.state }, operation, meaning.events, state);

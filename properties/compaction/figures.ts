@@ -1,9 +1,9 @@
 import { countReferents } from '../../model/compaction/meaning.js';
 import { type Graph, objectsOf } from '../../spec/compaction/graph.js';
 import type { OverflowReport } from '../../spec/compaction/heap.js';
-import { diceFor } from '../runner/arbitrary.js';
-import type { CollectorOutcome } from './collector-subject.js';
-import type { Expectation } from './expectation.js';
+import { diceFor } from '../engine/arbitrary.js';
+import type { CollectorOutcome } from './adapters/collector-subject.js';
+import type { Expectation } from './rules/expectation.js';
 
 /** The figures of the paper's Table V. */
 export interface GraphFigures {

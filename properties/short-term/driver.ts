@@ -1,10 +1,10 @@
 import { GLOBAL_CLOCK as OUR_GLOBAL_CLOCK } from '../../impl/short-term/threads.js';
 import { type ErrorCode, OracleError } from '../../spec/errors.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type Size } from '../../spec/short-term/trace.js';
-import { type Awaitable, ask, type Dialogue } from '../runner/dialogue.js';
-import { requireNumber } from '../subjects/subject.js';
-import type { MemorySession } from './memory-subject.js';
-import { METHODS, methodFor, type Terms } from './terms.js';
+import { type Awaitable, ask, type Dialogue } from '../engine/dialogue.js';
+import { requireNumber } from '../subjects/session.js';
+import { METHODS, methodFor, type Terms } from './offers.js';
+import type { MemorySession } from './subject.js';
 
 export interface Answer {
   /** The handle, clock, region or thread that the operation made. */

@@ -2,17 +2,17 @@ import type { RuleName } from '../../spec/rules.js';
 import { DEFAULT_CONFIG } from '../../spec/short-term/config.js';
 import type { TraceCase } from '../../spec/short-term/trace.js';
 import { operationLine } from '../../spec/short-term/trace-text.js';
-import type { Check } from '../runner/check.js';
-import { ask, type Dialogue, explained } from '../runner/dialogue.js';
-import type { Judge } from '../runner/judge.js';
-import { openSession, requireNumber } from '../subjects/subject.js';
-import type { MemoryHooks, MemoryTarget } from './memory-subject.js';
-import { judgeReuse, judgeWholeness } from './reuse.js';
-import { contractRules, isOffered, methodFor, termsOf } from './terms.js';
-import type { Transition } from './timing-rules.js';
+import type { Check } from '../engine/check.js';
+import { ask, type Dialogue, explained } from '../engine/dialogue.js';
+import type { Judge } from '../engine/judge.js';
+import { openSession, requireNumber } from '../subjects/session.js';
+import { arbitraryTraceFor } from './generate/traces.js';
+import { windDown } from './generate/wind-down.js';
+import { contractRules, isOffered, methodFor, termsOf } from './offers.js';
+import { judgeReuse, judgeWholeness } from './rules/reuse.js';
+import type { Transition } from './rules/timing.js';
+import type { MemoryHooks, MemoryTarget } from './subject.js';
 import { type Notice, TraceRun } from './trace-run.js';
-import { arbitraryTraceFor } from './traces.js';
-import { windDown } from './wind-down.js';
 
 export interface TraceCheckOptions {
   /** Rules beyond the contract's. */

@@ -11,25 +11,26 @@ import {
 import { stepLifetimes } from '../../model/short-term/meaning.js';
 import type { Refusal } from '../../spec/errors.js';
 import type { Operation } from '../../spec/short-term/trace.js';
-import type { Dialogue } from '../runner/dialogue.js';
-import { type Judge, Violated } from '../runner/judge.js';
-import { judgeBound } from './bounds.js';
+import { operationLine } from '../../spec/short-term/trace-text.js';
+import { SKIPPED_STEP } from '../engine/check.js';
+import type { Dialogue } from '../engine/dialogue.js';
+import { type Judge, Violated } from '../engine/judge.js';
 import { type Answer, Driver } from './driver.js';
-import { ExactRules } from './exact-rules.js';
-import { ExpiryRules } from './expiry-rules.js';
-import { type Block, Ledger, MOST_BLOCKS_TRACKED } from './ledger.js';
-import type { ExactSession, MemoryHooks, MemorySession } from './memory-subject.js';
-import { judgeName, judgeOffsets } from './misuse.js';
-import { PageRules } from './page-rules.js';
-import { initialMeaning, isOffered, mayAskFor, type Terms } from './terms.js';
-import type { Transition } from './timing-rules.js';
+import type { StepObservation } from './observation.js';
+import { initialMeaning, isOffered, mayAskFor, type Terms } from './offers.js';
+import { ExactRules } from './rules/equals-model.js';
+import { ExpiryRules } from './rules/expiry.js';
+import { judgeBound } from './rules/fragmentation-bounds.js';
+import { type Block, Ledger, MOST_BLOCKS_TRACKED } from './rules/live-blocks.js';
+import { judgeName, judgeOffsets } from './rules/misuse.js';
+import { PageRules } from './rules/page-bounds.js';
+import type { Transition } from './rules/timing.js';
+import type { ExactSession, MemoryHooks, MemorySession } from './subject.js';
 
 export interface Notice {
   readonly type: keyof MemoryHooks;
   readonly handle: number;
 }
-
-export const SKIPPED_STEP = "a step is left out, as outside the subject's limits or after a refusal";
 
 /** One trace on one session: each step goes to the model and the subject, and then to the rules. */
 export class TraceRun {
@@ -75,6 +76,7 @@ export class TraceRun {
         : refusal || !this.isWithinContract(operation)
     ) {
       judge.reach(SKIPPED_STEP);
+      judge.leftOut.push(judge.step ?? 0);
       if (refusal) this.onTransition?.({ operation, before, after: before, events });
       return;
     }
@@ -98,12 +100,15 @@ export class TraceRun {
       yield* this.follow(transition, named, answer.made);
       this.onTransition?.(transition);
     } finally {
-      judge.watcher?.(() => {
+      judge.watcher?.((): StepObservation => {
         const blocks = ledger.live
           .slice(0, 1000)
           .map(({ name, extent, sizeBytes }) => ({ name, address: extent?.start, sizeBytes }));
+        const named = 'size' in operation && said.length === 0 && blocks.find(({ name }) => name === operation.object);
+        const address = named ? named.address : undefined;
         return {
           kind: 'step',
+          story: [operationLine(operation), address === undefined ? said.join(', ') : `at ${address}`],
           step: judge.step ?? 0,
           operation,
           state: this.state,

@@ -1,6 +1,6 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { quote } from '../../spec/errors.js';
-import { SubjectError } from '../runner/dialogue.js';
+import { SubjectError } from '../engine/dialogue.js';
 
 const MOST_LINE_BYTES = 1 << 20;
 const MOST_LINES_PER_REPLY = 1 << 20;
@@ -16,9 +16,13 @@ export const CAN_RESTART = process.platform !== 'win32';
 /** Takes the lines of one reply. Returns true at the last, and throws at one that makes no sense. */
 export type Listener = (words: string[]) => boolean;
 
+/** Takes as much of a binary reply as makes sense yet. */
+export type Reader = (bytes: Buffer) => { readonly used: number; readonly isLast: boolean };
+
 interface Request {
   readonly line: string;
-  readonly listener: Listener;
+  readonly listener?: Listener;
+  readonly reader?: Reader;
   readonly reject: (error: Error) => void;
 }
 
@@ -36,18 +40,19 @@ export class Child {
   private answered = 0;
   private linesInReply = 0;
   private outgoing = '';
-  private partialLine = '';
+  private unread: Buffer = Buffer.alloc(0);
   private stderr = '';
   private failure: Error | undefined;
 
-  constructor(command: string) {
+  constructor(command: string, environment: Readonly<Record<string, string>> = {}) {
     // The oracle asks for absurd sizes on purpose; a sanitizer must answer those with null, not with a report.
     const options = (name: string): [string, string] => [
       name,
-      `allocator_may_return_null=1:${process.env[name] ?? ''}`,
+      `allocator_may_return_null=1:${environment[name] ?? process.env[name] ?? ''}`,
     ];
     const env = {
       ...process.env,
+      ...environment,
       ...Object.fromEntries(['ASAN_OPTIONS', 'MSAN_OPTIONS', 'TSAN_OPTIONS'].map(options)),
     };
     const script = `while :; do (${command}\n); status=$?; [ $status = ${RESTART_STATUS} ] || exit $status; done`;
@@ -55,7 +60,7 @@ export class Child {
     if (running.size === 0) process.once('exit', killAll);
     running.add(this);
     this.process.stdin.on('error', () => undefined);
-    this.process.stdout.setEncoding('latin1').on('data', (text: string) => this.receive(text));
+    this.process.stdout.on('data', (bytes: Buffer) => this.receive(bytes));
     this.process.stderr.setEncoding('utf8').on('data', (text: string) => {
       this.stderr = (this.stderr + text).slice(-STDERR_KEPT);
     });
@@ -78,13 +83,16 @@ export class Child {
 
   /** Requests that are made in one go are written in one go. */
   send(line: string, listener: Listener, reject: Request['reject']): void {
-    if (this.failure) {
-      reject(this.failure);
-      return;
-    }
-    this.requests.push({ line, listener, reject });
-    if (this.outgoing === '') queueMicrotask(() => this.flush());
-    this.outgoing += `${line}\n`;
+    this.enqueue({ line, listener, reject });
+  }
+
+  /** A request with bytes after its line, and a binary reply. */
+  sendBytes(line: string, bytes: Uint8Array, reader: Reader, reject: Request['reject']): void {
+    this.enqueue({ line, reader, reject });
+    this.process.stdin.cork();
+    this.flush();
+    this.process.stdin.write(bytes);
+    this.process.stdin.uncork();
   }
 
   forgetStderr(): void {
@@ -116,34 +124,66 @@ export class Child {
     }
   }
 
+  private enqueue(request: Request): void {
+    if (this.failure) {
+      request.reject(this.failure);
+      return;
+    }
+    this.requests.push(request);
+    if (this.outgoing === '') queueMicrotask(() => this.flush());
+    this.outgoing += `${request.line}\n`;
+  }
+
   private flush(): void {
-    this.process.stdin.write(this.outgoing);
+    if (this.outgoing !== '') this.process.stdin.write(this.outgoing);
     this.outgoing = '';
   }
 
-  private receive(text: string): void {
-    if (this.failure) return;
-    const lines = (this.partialLine + text).split('\n');
-    this.partialLine = lines.pop() ?? '';
-    for (const line of lines) if (!this.failure) this.take(line.trim());
-    if (this.partialLine.length > MOST_LINE_BYTES)
-      this.reject(this.partialLine, `a line may have ${MOST_LINE_BYTES} bytes`);
+  private receive(more: Buffer): void {
+    const bytes = this.unread.length === 0 ? more : Buffer.concat([this.unread, more]);
+    let start = 0;
+    while (start < bytes.length && !this.failure) {
+      const { reader } = this.requests[this.answered] ?? {};
+      const used = reader ? this.takeRecords(reader, bytes.subarray(start)) : this.takeLine(bytes, start);
+      if (used === 0) break;
+      start += used;
+    }
+    this.unread = bytes.subarray(this.failure ? bytes.length : start);
+    if (this.unread.length > MOST_LINE_BYTES)
+      this.reject(this.unread.toString('latin1', 0, 100), `a line may have ${MOST_LINE_BYTES} bytes`);
   }
 
-  private take(line: string): void {
-    const request = this.requests[this.answered];
+  private takeRecords(reader: Reader, bytes: Buffer): number {
+    try {
+      const { used, isLast } = reader(bytes);
+      if (isLast) this.nextReply();
+      return used;
+    } catch (error) {
+      this.reject(bytes.toString('latin1', 0, 100), (error as Error).message);
+      return 0;
+    }
+  }
+
+  private takeLine(bytes: Buffer, start: number): number {
+    const end = bytes.indexOf(10, start);
+    if (end < 0) return 0;
+    const line = bytes.toString('latin1', start, end).trim();
+    const { listener } = this.requests[this.answered] ?? {};
     try {
       if (++this.linesInReply > MOST_LINES_PER_REPLY) throw new Error(`a reply may have ${MOST_LINES_PER_REPLY} lines`);
-      if (line === '' || line.startsWith('#')) return;
-      if (!request) throw new Error('nothing was asked');
-      if (!request.listener(line.split(/\s+/))) return;
+      const isIgnored = line === '' || line.startsWith('#');
+      if (!isIgnored && !listener) throw new Error('nothing was asked');
+      if (!isIgnored && listener?.(line.split(/\s+/))) this.nextReply();
     } catch (error) {
       this.reject(line, (error as Error).message);
-      return;
     }
+    return end + 1 - start;
+  }
+
+  private nextReply(): void {
     this.linesInReply = 0;
-    if (++this.answered < this.requests.length) return;
-    this.requests = [];
+    if (++this.answered < Math.min(this.requests.length, 4096)) return;
+    this.requests.splice(0, this.answered);
     this.answered = 0;
   }
 

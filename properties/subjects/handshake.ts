@@ -1,5 +1,5 @@
 import { match } from 'ts-pattern';
-import { SubjectError } from '../runner/dialogue.js';
+import { SubjectError } from '../engine/dialogue.js';
 import type { Child } from './child.js';
 import { PROTOCOL_VERSION } from './protocol.js';
 

@@ -18,12 +18,20 @@ export class Wire {
     if (word === undefined) throw new Error('a number is missing');
     if (!/^(-?\d{1,20}|0x[\da-f]{1,16})$/i.test(word)) throw new Error('expected a decimal or 0x number');
     const value = Number(word);
-    if (value < EXACT_BELOW) return value;
-    const exact = BigInt(word);
+    return value < EXACT_BELOW ? value : this.shortened(BigInt(word));
+  }
+
+  /** A number of a script's reply. All ones is −1, as in the line protocol. */
+  fromHalves(low: number, high: number): number {
+    if (high < EXACT_BELOW / 2 ** 32) return high * 2 ** 32 + low;
+    return (low & high) === -1 ? -1 : this.shortened((BigInt(high) << 32n) + BigInt(low));
+  }
+
+  private shortened(exact: bigint): number {
     const high = exact >> LOW_BITS;
     if (!this.highParts.includes(high) && this.highParts.length < MOST_HIGH_PARTS) this.highParts.push(high);
     const code = this.highParts.indexOf(high);
-    return code < 0 ? value : EXACT_BELOW + code * LOW_RANGE + Number(exact - (high << LOW_BITS));
+    return code < 0 ? Number(exact) : EXACT_BELOW + code * LOW_RANGE + Number(exact - (high << LOW_BITS));
   }
 
   /** `(nil)` is how glibc prints a null `%p`. */

@@ -4,6 +4,8 @@ const paper = (section: string): string => `Wegiel and Krintz 2009, ${section}`;
 
 export const COMPACTION_RULES = {
   'compaction.graph-preserved': {
+    symptom: 'damage',
+    essential: true,
     statement:
       'After a collection, every root and every reference of a reachable object leads to the same object as before.',
     source: paper('section 2.1'),
@@ -12,6 +14,8 @@ export const COMPACTION_RULES = {
       'Roots are a set of slots: one that is registered twice counts once.',
   },
   'compaction.data-preserved': {
+    symptom: 'damage',
+    essential: true,
     statement: 'A reachable object keeps every data word, also one that looks like an address.',
     source: paper('section 2.1'),
   },
@@ -51,6 +55,7 @@ export const COMPACTION_RULES = {
     source: paper('section 3.3'),
   },
   'compaction.equals-model': {
+    essential: true,
     statement: 'A collector gives exactly the heap that the meaning of sliding compaction gives.',
     source: paper('section 2'),
     departure: 'Each space is compacted within itself; no object changes its space in a full collection.',

@@ -6,54 +6,9 @@ const LIBSCM = 'The original library, libscm';
 const OPEN_QUESTION = paper('chapter 4, which leaves the question open');
 const CHECKED = 'This is checked on generated programs, not proved.';
 
-export const ALLOCATOR_RULES = {
-  'allocator.blocks-never-overlap': {
-    statement: 'No two blocks that the program may still use share a byte.',
-    source: CONTRACT,
-  },
-  'allocator.blocks-keep-their-bytes': {
-    statement:
-      'A block holds what was written to it, whatever happens to other blocks, also after a move or a refused request.',
-    source: CONTRACT,
-  },
-  'allocator.realloc-keeps-bytes': {
-    statement: 'After a realloc the block starts with its old bytes, up to the smaller of the two sizes.',
-    source: CONTRACT,
-  },
-  'allocator.blocks-are-big-enough': {
-    statement:
-      "A request may be refused, but a block that is granted has the size asked for and lies in the allocator's memory.",
-    source: CONTRACT,
-  },
-  'allocator.blocks-are-aligned': {
-    statement: 'Every block starts at a multiple of the declared alignment.',
-    source: CONTRACT,
-  },
-  'allocator.freed-memory-is-reused': {
-    statement:
-      'A program that allocates the same blocks and lets them go, again and again, is never granted fewer than ' +
-      'the first time, and does not take 1 GiB of memory that it never had before.',
-    source: CONTRACT,
-  },
-  'allocator.empty-heap-is-whole': {
-    statement:
-      'An allocator that declares that it coalesces can serve, once all is freed, whatever it could serve when new.',
-    source: CONTRACT,
-  },
-  'allocator.live-blocks-count-as-used': {
-    statement:
-      'The bytes that a subject reports as used are at least those of the blocks that the program may still use.',
-    source: CONTRACT,
-  },
-  'allocator.nothing-remains': {
-    statement:
-      'Once everything is freed or has run out and is collected, no object, descriptor or page is still in use.',
-    source: paper('chapter 2'),
-  },
-} as const satisfies Record<string, Rule>;
-
 export const SHORT_TERM_RULES = {
   'short-term.never-freed-early': {
+    symptom: 'damage',
     statement:
       "An object that was refreshed lives until all its refreshes have run out; extension n runs out at its clock's " +
       '(n + 1)-th tick. One never refreshed lives until it is freed. An object in a region lives as long as the region.',
@@ -63,14 +18,17 @@ export const SHORT_TERM_RULES = {
       'even while lazy collection still holds it.',
   },
   'short-term.freed-once': {
+    symptom: 'damage',
     statement: 'An object is freed at most once.',
     source: paper('chapter 2'),
   },
   'short-term.eager-frees-on-time': {
+    symptom: 'waste',
     statement: 'Under eager collection an object is freed by the very tick at which it runs out.',
     source: paper('section 2.2'),
   },
   'short-term.lazy-frees-within-bound': {
+    symptom: 'waste',
     statement:
       'Under lazy collection, when a thread has b expired descriptors, b more ticks or one collect leave it none, ' +
       'and then all that has run out is freed. Refreshes count like ticks if the subject says so, as ours does.',
@@ -83,6 +41,7 @@ export const SHORT_TERM_RULES = {
     source: paper('section 2.1'),
   },
   'short-term.orphans-drain': {
+    symptom: 'waste',
     statement:
       "The refreshes of an unregistered clock, and the local ones of a thread that ended, run out at once; that thread's " +
       'global ones within (largest extension + 3) periods of global time. What they held is freed like anything else, ' +
@@ -109,6 +68,7 @@ export const SHORT_TERM_RULES = {
       'that open: once a thread has started or blocked, it asks only for the n + 1 ticks, and that the object is freed in the end.',
   },
   'short-term.blocked-threads-hold-nobody-up': {
+    symptom: 'waste',
     statement:
       'What only unblocked threads have refreshed, and only globally, is freed within 2 × (largest extension + 4) rounds of ' +
       'their global ticks and a collect, while the other threads stay blocked.',
@@ -125,6 +85,7 @@ export const SHORT_TERM_RULES = {
     source: paper('chapter 2'),
   },
   'short-term.equals-model': {
+    essential: true,
     statement:
       'After every step the implementation has the same addresses, frees, moves, pages and descriptors as the model.',
     source: paper('chapter 2'),

@@ -1,8 +1,19 @@
 import { match, P } from 'ts-pattern';
+import {
+  ALLOCATOR_OPERATIONS,
+  type AllocatorOperation,
+  isAllocatorType,
+  operandsOf,
+  parseAllocatorOperation,
+  sizeFrom,
+} from '../allocator/operations.js';
 import { badInput } from '../errors.js';
+import { MOST_UNROLLED_STEPS, unrolledLength } from '../repeat.js';
 import { choiceFrom, forEachLine, kebabCase, numberFrom, requireUsage, showNumber, type Text } from '../words.js';
 import { CONFIG_KEYS, configWith, DEFAULT_CONFIG, isChoice, type MemoryConfig, validateSetting } from './config.js';
-import type { Operation, Size, TraceCase } from './trace.js';
+import type { Operation, Trace, TraceStep } from './trace.js';
+
+export { sizeFrom };
 
 const USAGES: Readonly<Record<Operation['type'], string>> = {
   malloc: 'malloc OBJECT BYTES [on|in CLOCK|REGION]',
@@ -26,14 +37,20 @@ const USAGES: Readonly<Record<Operation['type'], string>> = {
 };
 
 export const OPERATION_TYPES = Object.keys(USAGES) as Operation['type'][];
+const STEP_TYPES = [...OPERATION_TYPES, ...Object.keys(ALLOCATOR_OPERATIONS)] as TraceStep['type'][];
+const MOST_NESTED = 8;
 
 /** Reads the typed form of a trace, described in docs/formats.md. `onStep` is told the line of each step. */
-export function parseTrace(text: Text, onStep?: (line: number) => void): TraceCase {
+export function parseTrace(text: Text, onStep?: (line: number) => void): Trace {
   const given: Partial<Record<keyof MemoryConfig, number | string>> = {};
-  const operations: Operation[] = [];
+  const operations: TraceStep[] = [];
+  const repeats: number[] = [];
   forEachLine(text, (words, line) => {
     if (words[0].toLowerCase() !== 'config') {
-      operations.push(parseOperation(words));
+      const { type } = operations[operations.push(parseOperation(words)) - 1];
+      if (type === 'repeat' && repeats.push(line) > MOST_NESTED)
+        throw badInput(`repeats may be nested ${MOST_NESTED} deep`);
+      if (type === 'done' && !repeats.pop()) throw badInput('there is no repeat for this done');
       onStep?.(line);
       return;
     }
@@ -43,6 +60,9 @@ export function parseTrace(text: Text, onStep?: (line: number) => void): TraceCa
     const key = CONFIG_KEYS[names.indexOf(choiceFrom(words[1], 'a setting', names))];
     given[key] = settingFrom(key, words[2]);
   });
+  if (repeats.length > 0) throw badInput('there is no done for this repeat', `line ${repeats[0]}`);
+  if (operations.some(({ type }) => type === 'repeat') && !((unrolledLength(operations) ?? 0) <= MOST_UNROLLED_STEPS))
+    throw badInput(`its repeats come to more than ${MOST_UNROLLED_STEPS.toLocaleString('en-US')} steps`);
   return { kind: 'trace', config: configWith(given as Partial<MemoryConfig>), operations };
 }
 
@@ -52,13 +72,14 @@ export function settingFrom(key: keyof MemoryConfig, word: string): number | str
   return value;
 }
 
-export function parseOperation(words: readonly string[]): Operation {
+export function parseOperation(words: readonly string[]): TraceStep {
   if (words[0].endsWith(':')) {
     if (words.length === 1 || words[1].endsWith(':')) throw badInput('an operation must follow the name of a thread');
     return { ...parseOperation(words.slice(1)), thread: words[0].slice(0, -1) };
   }
   const [first, name, amount, third, fourth] = words;
-  const type = choiceFrom(first, 'an operation', OPERATION_TYPES);
+  const type = choiceFrom(first, 'an operation', STEP_TYPES);
+  if (isAllocatorType(type)) return parseAllocatorOperation(type, words);
   requireUsage(words, USAGES[type]);
   const on = (clock: string | undefined): { clock?: string } => (clock === undefined ? {} : { clock });
   return match(type)
@@ -92,13 +113,16 @@ export function parseOperation(words: readonly string[]): Operation {
     .exhaustive();
 }
 
-export function sizeFrom(word: string): Size {
-  const size = numberFrom(word, 'a size');
-  return size > Number.MAX_SAFE_INTEGER && /^(\d{1,40}|0x[\da-f]{1,32})$/i.test(word) ? BigInt(word) : size;
+export function operationLine(step: TraceStep): string {
+  const operands = isAllocatorType(step.type)
+    ? operandsOf(step as AllocatorOperation)
+    : shortTermOperands(step as Operation);
+  const prefix = step.thread === undefined ? undefined : `${step.thread}:`;
+  return [prefix, step.type, ...operands].filter((word) => word !== undefined).join(' ');
 }
 
-export function operationLine(operation: Operation): string {
-  const operands = match(operation)
+function shortTermOperands(operation: Operation): unknown[] {
+  return match(operation)
     .with({ type: 'malloc' }, ({ object, size, clock, region }) => [
       object,
       size,
@@ -115,8 +139,6 @@ export function operationLine(operation: Operation): string {
     .with({ type: 'thread' }, ({ name }) => [name])
     .with({ type: P.union('collect', 'block', 'resume', 'end') }, () => [])
     .exhaustive();
-  const prefix = operation.thread === undefined ? undefined : `${operation.thread}:`;
-  return [prefix, operation.type, ...operands].filter((word) => word !== undefined).join(' ');
 }
 
 /** One line for each setting that differs from its default. */

@@ -1,3 +1,4 @@
+import type { AllocatorOperation, Size } from '../allocator/operations.js';
 import type { MemoryConfig } from './config.js';
 
 export const MAIN_THREAD = 'main';
@@ -6,8 +7,7 @@ export const BASE_CLOCK = 'base';
 /** Stands for global time in `refresh` and `tick`. */
 export const GLOBAL_CLOCK = 'global';
 
-/** Bytes. A bigint only where a number would round: sizes near 2⁶⁴. */
-export type Size = number | bigint;
+export type { Size };
 
 type Action =
   | {
@@ -28,11 +28,16 @@ type Action =
   | { readonly type: 'thread'; readonly name: string }
   | { readonly type: 'collect' | 'block' | 'resume' | 'end' };
 
-/** One line of a trace. Without `thread`, the main thread does it. */
+/** A step of short-term memory. Without `thread`, the main thread does it. */
 export type Operation = Action & { readonly thread?: string };
 
-export interface TraceCase {
+/** Any line of a trace. */
+export type TraceStep = Operation | AllocatorOperation;
+
+export interface TraceCase<Step = Operation> {
   readonly kind: 'trace';
   readonly config: MemoryConfig;
-  readonly operations: readonly Operation[];
+  readonly operations: readonly Step[];
 }
+
+export type Trace = TraceCase<TraceStep>;

@@ -1,10 +1,10 @@
 // The cases of `heap-oracle check --seed 1`, each with the mutants that it reaches.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { deserialize, serialize } from 'node:v8';
-import { caseAt } from '../../dist/properties/runner/arbitrary.js';
-import { DEFAULT_RUNS } from '../../dist/properties/runner/campaign.js';
-import { examine } from '../../dist/properties/runner/check.js';
-import { BUILT_IN_CHECKS, REFUTED_CLAIMS } from '../../dist/properties/subjects/built-in.js';
+import { caseAt } from '../../dist/properties/engine/arbitrary.js';
+import { DEFAULT_RUNS } from '../../dist/properties/engine/campaign.js';
+import { examine } from '../../dist/properties/engine/check.js';
+import { BUILT_IN_CHECKS, REFUTED_CLAIMS } from '../../dist/properties/families.js';
 import { caseSize } from '../../dist/spec/case.js';
 
 export const CHECKS = [...BUILT_IN_CHECKS, ...REFUTED_CLAIMS];

@@ -1,9 +1,9 @@
 // Runs the cases that reach a mutant, with the checks taking turns, until a rule is broken.
 import { WorkerPool } from '../../dist/impl/compaction/parallel/pool.js';
-import { caseAt } from '../../dist/properties/runner/arbitrary.js';
-import { examine } from '../../dist/properties/runner/check.js';
-import { Judge } from '../../dist/properties/runner/judge.js';
-import { REFUTED_CLAIMS } from '../../dist/properties/subjects/built-in.js';
+import { caseAt } from '../../dist/properties/engine/arbitrary.js';
+import { examine } from '../../dist/properties/engine/check.js';
+import { Judge } from '../../dist/properties/engine/judge.js';
+import { REFUTED_CLAIMS } from '../../dist/properties/families.js';
 import { CHECKS, caseOf, readCorpus, runsOf } from './corpus.mjs';
 
 /** A mutant gets every case that reaches it. One that is known to survive gets this many steps and objects in all. */

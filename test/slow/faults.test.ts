@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
-import { FAULTS, hunt } from '../../properties/faults/catalogue.js';
-import { runCampaign } from '../../properties/runner/campaign.js';
-import { isMinimal } from '../../properties/runner/shrink.js';
+import { runCampaign } from '../../properties/engine/campaign.js';
+import { hunt } from '../../properties/engine/hunt.js';
+import { isMinimal } from '../../properties/engine/shrink.js';
+import { FAULTS } from '../../properties/families.js';
 import { caseSize } from '../../spec/case.js';
 import { parseHeap, parseTrace } from '../../spec/index.js';
 

@@ -1,0 +1,62 @@
+import { loadHeap } from '../../../impl/compaction/codec.js';
+import { sharedWords } from '../../../impl/compaction/parallel/job.js';
+import { ParallelSrc } from '../../../impl/compaction/parallel/parallel-src.js';
+import { compiled, WorkerPool } from '../../../impl/compaction/parallel/pool.js';
+import { type Protocol, parallelSrc } from '../../../model/compaction/parallel.js';
+import type { Slot } from '../../../spec/compaction/heap.js';
+import { type CollectorSubject, outcomeOf, walk } from './collector-subject.js';
+import { numberSlots } from './recorder.js';
+import type { AccessCounts } from './recording-worker.js';
+
+let pool: WorkerPool | undefined;
+
+/** Parallel SRC on real threads, which keep their own schedule. */
+export const THREADED_SRC: CollectorSubject = {
+  kind: 'collector',
+  name: 'src-parallel',
+  algorithm: 'src-parallel',
+  open(heap, settings) {
+    const flat = loadHeap(heap, true);
+    const collector = new ParallelSrc(flat, settings);
+    return {
+      collect(observe) {
+        pool ??= new WorkerPool(compiled('properties/compaction/recording-worker.js'));
+        const { length } = flat.memory;
+        const counts: AccessCounts | undefined = observe
+          ? { reads: new Uint8Array(new SharedArrayBuffer(length)), writes: sharedWords(length) }
+          : undefined;
+        collector.collectOn(pool, counts);
+        // Spread, so that a missing report is judged as an empty one and not passed over.
+        const outcome = { heap: walk(flat, heap), overflow: { ...collector.overflowReport() } };
+        if (!counts) return outcome;
+        const { slotAt, nameOf, countRead, count } = numberSlots(flat, heap);
+        const written: Slot[] = [];
+        const wasRead = new Uint8Array(count + 1);
+        slotAt.forEach((slot, address) => {
+          wasRead[slot] = counts.reads[address];
+          for (let left = slot > 0 ? counts.writes[address] : 0; left > 0; left--) written.push(nameOf(slot));
+        });
+        return { ...outcome, written, slotsRead: countRead(wasRead) };
+      },
+    };
+  },
+};
+
+/** Parallel SRC's model, which follows the case's schedule, so that a race replays. */
+export function scheduledSrc(name: string, protocol: Protocol): CollectorSubject {
+  return {
+    kind: 'collector',
+    name,
+    algorithm: 'src-parallel',
+    open(original, settings, schedule) {
+      let heap = original;
+      return {
+        collect() {
+          const outcome = outcomeOf(() => parallelSrc(heap, settings, schedule, protocol));
+          if (typeof outcome.heap !== 'string') heap = outcome.heap;
+          return outcome;
+        },
+      };
+    },
+  };
+}

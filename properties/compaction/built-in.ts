@@ -1,0 +1,86 @@
+import { Compressor } from '../../impl/compaction/compressor.js';
+import { Jonkers } from '../../impl/compaction/jonkers.js';
+import { Lisp2 } from '../../impl/compaction/lisp2.js';
+import { Mutator } from '../../impl/compaction/mutator.js';
+import { ParallelSrc } from '../../impl/compaction/parallel/parallel-src.js';
+import { Src } from '../../impl/compaction/src.js';
+import type { CollectorName } from '../../spec/compaction/heap.js';
+import type { RuleName } from '../../spec/rules.js';
+import type { Check } from '../engine/check.js';
+import { type CollectorSubject, flatCollector, type MakeCollector } from './adapters/collector-subject.js';
+import { flatCompactor } from './adapters/flat-compactor.js';
+import { THREADED_SRC } from './adapters/parallel-subjects.js';
+import { collectorCheck } from './rules/collector-equals-model.js';
+import { compactorChecks } from './rules/compactor-contract.js';
+import { MARKING_RACE } from './rules/marking-race.js';
+import { MINOR_AFTER_FULL } from './rules/minor-after-full.js';
+import { modelCheck } from './rules/model-phases.js';
+import { type MakeMutator, mutatorCheck } from './rules/mutator-equals-model.js';
+import { READING_BACK } from './rules/reading-back.js';
+import { WORK_SHARING } from './rules/work-sharing.js';
+import { WORKER_FAILURE } from './rules/worker-failure.js';
+
+export const SERIAL_COLLECTORS = {
+  lisp2: (heap, settings) => new Lisp2(heap, settings),
+  jonkers: (heap, settings) => new Jonkers(heap, settings),
+  src: (heap, settings) => new Src(heap, settings),
+  compressor: (heap, settings) => new Compressor(heap, settings),
+} as const satisfies Partial<Record<CollectorName, MakeCollector>>;
+
+const serial = Object.entries(SERIAL_COLLECTORS) as [CollectorName, MakeCollector][];
+
+export const COLLECTORS: readonly CollectorSubject[] = [
+  ...serial.map(([name, make]) => flatCollector(name, name, make)),
+  THREADED_SRC,
+];
+
+function mutatorWith(make: MakeCollector): MakeMutator {
+  // A full collection is announced from inside the collector, so that one by any other collector is missed.
+  return (config, settings, onCollection) =>
+    new Mutator(config, {
+      collector(heap) {
+        const collector = make(heap, settings);
+        return { collect: () => collector.collect((phase) => phase === 'mark' && onCollection('full')) };
+      },
+      onCollection: (kind) => kind === 'minor' && onCollection(kind),
+    });
+}
+
+const withRule = (check: Check, rule: RuleName): Check => ({ ...check, rules: [...check.rules, rule] });
+
+/** Every check of our own collectors. */
+export const COMPACTION_CHECKS: readonly Check[] = [
+  ...serial.flatMap(([name, make]): Check[] => [
+    withRule(collectorCheck(flatCollector(name, name, make)), 'compaction.no-needless-work'),
+    mutatorCheck(name, mutatorWith(make)),
+    ...compactorChecks(flatCompactor(name, make)).map((check) => ({
+      ...check,
+      share: check.share / 4,
+      rules: check.rules.filter((rule) => !rule.startsWith('src.')),
+      lacking: {},
+    })),
+    modelCheck(name),
+  ]),
+  {
+    ...mutatorCheck('src', (config) => new Mutator(config), { silent: true }),
+    name: 'programs with the defaults',
+    share: 0.02,
+    situations: [],
+  },
+  MINOR_AFTER_FULL,
+  READING_BACK,
+  { ...collectorCheck(THREADED_SRC), share: 0.4 },
+  {
+    ...mutatorCheck(
+      THREADED_SRC.name,
+      (config, settings, onCollection) =>
+        new Mutator(config, { collector: (heap) => new ParallelSrc(heap, settings), shared: true, onCollection }),
+      { parallel: true },
+    ),
+    share: 0.05,
+  },
+  modelCheck('src-parallel'),
+  MARKING_RACE,
+  WORK_SHARING,
+  WORKER_FAILURE,
+];

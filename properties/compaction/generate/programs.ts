@@ -1,0 +1,152 @@
+import { match, P } from 'ts-pattern';
+import { initialMutator, type MutatorState, stepMutator } from '../../../model/compaction/mutator.js';
+import { DEFAULT_DEAD_RATIOS, type HeapObject, type SpaceRole } from '../../../spec/compaction/heap.js';
+import {
+  emptySpaces,
+  MUTATOR_DEFAULTS,
+  type MutatorConfig,
+  type MutatorOperation,
+  type ProgramCase,
+  type SpaceConfig,
+} from '../../../spec/compaction/program.js';
+import { CaseArbitrary, type Dice } from '../../engine/arbitrary.js';
+import { isAccepted, type Reducer, smaller, withoutRange } from '../../engine/reducer.js';
+import { settingEdits } from '../reduce.js';
+import { drawSettings } from './heaps.js';
+
+const WEIGHTS: Readonly<Record<MutatorOperation['type'], number>> = {
+  new: 10,
+  store: 10,
+  load: 3,
+  copy: 2,
+  clear: 2,
+  set: 2,
+  get: 1,
+  hash: 2,
+  lock: 1,
+  unlock: 1,
+  class: 2,
+  instance: 4,
+  full: 1,
+  minor: 2,
+};
+
+/** Mutator programs on heaps small enough to fill many times. */
+export function arbitraryProgram(options: { readonly parallel?: boolean } = {}): CaseArbitrary<ProgramCase> {
+  return new CaseArbitrary<ProgramCase>((dice) => {
+    const config = drawConfig(dice);
+    const hasClasses = config.spaces[0].role === 'permanent';
+    const weights = (Object.entries(WEIGHTS) as [MutatorOperation['type'], number][]).map(([type, weight]) => {
+      const scale =
+        (type === 'class' || type === 'instance') && !hasClasses
+          ? Number(dice.chance(0.1))
+          : dice.pick([type === 'new' ? 1 : 0, 1, 1, 3]);
+      return [weight * scale, type] as const;
+    });
+    const operations: MutatorOperation[] = [];
+    let state = initialMutator(config);
+    for (let left = dice.int(5, 120); left > 0; left--) {
+      operations.push(drawOperation(dice, state, dice.weighted(weights)));
+      state = stepMutator(state, operations[operations.length - 1]).state;
+    }
+    const settings = {
+      ...drawSettings(dice, options.parallel ?? false),
+      overflowBound: dice.chance(0.3) ? dice.int(0, 6) : Number.POSITIVE_INFINITY,
+    };
+    return { kind: 'program', config, settings, operations };
+  }, programReducer);
+}
+
+function drawConfig(dice: Dice): MutatorConfig {
+  const space = (role: SpaceRole, least: number, most: number): SpaceConfig => ({
+    role,
+    capacityWords: dice.int(least, most),
+    deadRatio: role === 'large' ? 100 : dice.pick([0, DEFAULT_DEAD_RATIOS[role], dice.int(0, 60)]),
+  });
+  const spaces = [
+    ...(dice.chance(0.5) ? [space('permanent', 13, 60)] : []),
+    space('old', 8, 120),
+    ...(dice.chance(0.4) ? [space('large', 8, 60)] : []),
+    ...(dice.chance(0.6) ? [space('eden', 4, 24), space('survivor-0', 0, 16), space('survivor-1', 0, 16)] : []),
+  ];
+  return { spaces, roots: dice.int(1, 6), tenuringAge: dice.int(0, 3), largeWords: dice.int(4, 8) };
+}
+
+/** Operands mostly fit what the roots hold. The rest are the misuse that must be refused. */
+function drawOperation(dice: Dice, { heap }: MutatorState, type: MutatorOperation['type']): MutatorOperation {
+  const wild = dice.chance(0.05);
+  const anyRoot = (): number =>
+    wild && dice.chance(0.3) ? dice.pick([-1, heap.roots.length, 0.5]) : dice.int(0, heap.roots.length - 1);
+  const held = (root: number): HeapObject | undefined =>
+    heap.objects.find(({ address }) => address === heap.roots[root]?.target);
+  const holding = (fits: (object: HeapObject) => boolean): number => {
+    const roots = [...heap.roots.keys()].filter((root) => [held(root)].some((object) => object && fits(object)));
+    return wild || roots.length === 0 ? anyRoot() : dice.pick(roots);
+  };
+  const field = (kind: 'references' | 'data'): { owner: number; index: number } => {
+    const owner = holding((object) => object[kind].length > 0);
+    const count = held(owner)?.[kind].length ?? 0;
+    return { owner, index: wild ? dice.pick([-1, count, 0]) : dice.int(0, count - 1) };
+  };
+  const fields = (): number => (wild ? dice.pick([-1, 1.5, 200, 2 ** 28 + 1, 1]) : dice.int(0, dice.pick([3, 3, 6])));
+  return match(type)
+    .returnType<MutatorOperation>()
+    .with(P.union('new', 'class'), (type) => ({ type, root: anyRoot(), references: fields(), data: fields() }))
+    .with('instance', (type) => ({
+      type,
+      root: anyRoot(),
+      classRoot: holding(({ address }) => heap.spaces[0].role === 'permanent' && address < heap.spaces[0].top),
+    }))
+    .with('load', (type) => ({ type, root: anyRoot(), ...field('references') }))
+    .with('store', (type) => ({ type, ...field('references'), root: holding(() => true) }))
+    .with('copy', (type) => ({ type, root: anyRoot(), from: anyRoot() }))
+    .with('get', (type) => ({ type, ...field('data') }))
+    .with('set', (type) => ({
+      type,
+      ...field('data'),
+      value: dice.chance(0.2) ? dice.pick([2 ** 31, 0.5, 2 ** 31 - 1, -(2 ** 31)]) : dice.int(-1, 120),
+    }))
+    .with(P.union('clear', 'hash', 'lock', 'unlock'), (type) => ({ type, root: holding(() => true) }))
+    .with(P.union('full', 'minor'), (type) => ({ type }))
+    .exhaustive();
+}
+
+export const programReducer: Reducer<ProgramCase> = {
+  removals: [
+    {
+      count: ({ operations }) => operations.length,
+      without: (program, from, to) => ({ ...program, operations: withoutRange(program.operations, from, to) }),
+    },
+  ],
+  *edits(program) {
+    for (const settings of settingEdits(program.settings)) yield () => ({ ...program, settings });
+    for (const change of configEdits(program.config))
+      yield () => ({ ...program, config: { ...program.config, ...change } });
+    for (const [index, operation] of program.operations.entries()) {
+      const replaced = (by: MutatorOperation) => () => ({ ...program, operations: program.operations.with(index, by) });
+      if (operation.type === 'new' || operation.type === 'instance')
+        yield* [replaced({ type: 'full' }), replaced({ type: 'minor' })];
+      for (const [key, value] of Object.entries(operation)) {
+        for (const less of typeof value === 'number' ? smaller(value) : [])
+          yield replaced({ ...operation, [key]: less });
+      }
+    }
+  },
+  renamed: (program) => program,
+  isValid: ({ config }) => isAccepted(() => emptySpaces(config)),
+};
+
+function* configEdits(config: MutatorConfig): Generator<Partial<MutatorConfig>> {
+  const { spaces } = config;
+  for (const group of [/permanent/, /large/, /eden|survivor/]) {
+    if (spaces.some(({ role }) => group.test(role))) yield { spaces: spaces.filter(({ role }) => !group.test(role)) };
+  }
+  for (const key of ['roots', 'tenuringAge', 'largeWords'] as const)
+    if (config[key] !== MUTATOR_DEFAULTS[key]) yield { [key]: MUTATOR_DEFAULTS[key] };
+  for (const [index, space] of spaces.entries()) {
+    const deadRatio = DEFAULT_DEAD_RATIOS[space.role];
+    if (space.deadRatio !== deadRatio) yield { spaces: spaces.with(index, { ...space, deadRatio }) };
+    for (const capacityWords of smaller(space.capacityWords))
+      yield { spaces: spaces.with(index, { ...space, capacityWords }) };
+  }
+}

@@ -1,0 +1,172 @@
+import { collect } from '../../../model/compaction/collect.js';
+import { allowanceWords, objectsByAddress } from '../../../model/compaction/meaning.js';
+import type { HeapCase } from '../../../spec/compaction/graph.js';
+import type { CollectorName, CollectorSettings, Slot } from '../../../spec/compaction/heap.js';
+import type { RuleName } from '../../../spec/rules.js';
+import { times } from '../../engine/arbitrary.js';
+import type { Check } from '../../engine/check.js';
+import { ask, type Dialogue } from '../../engine/dialogue.js';
+import type { Judge } from '../../engine/judge.js';
+import { type CollectorOutcome, type CollectorSubject, outcomeOf } from '../adapters/collector-subject.js';
+import { arbitraryHeap } from '../generate/heaps.js';
+import { namedAfter } from '../observation.js';
+import { type Expectation, expectationOf } from './expectation.js';
+import { followGraph } from './graph-preserved.js';
+import { differenceFrom, heapDifference } from './heap-difference.js';
+import { judgeEconomy } from './no-needless-work.js';
+import { HEAP_SITUATIONS, noteSituations, SRC_SITUATIONS } from './situations.js';
+import { fatesOf, judgeData, judgeExactness, judgeHeaders, judgePlacement, SLIDING_RULES } from './sliding.js';
+
+const SRC_RULES = [
+  'src.updates-exactly-changed',
+  'src.overflow-has-stated-size',
+  'src.overflow-within-bound',
+  'src.fallback-gives-same-heap',
+] as const satisfies RuleName[];
+
+/** Above this, a heap is held to the meaning alone: the phase-by-phase models are written for reading, not for speed. */
+export const MOST_OBJECTS_FOR_PHASES = 20_000;
+const MOST_OBJECTS_FOR_SCHEDULES = 200;
+/** Up to this demand every bound is tried; above it, this many, evenly spread; in a large heap, one. */
+const MOST_BOUNDS = 24;
+
+export const isSrc = (algorithm: CollectorName): boolean => algorithm === 'src' || algorithm === 'src-parallel';
+
+export function collectorCheck(
+  subject: CollectorSubject,
+  onOutcome?: (outcome: CollectorOutcome) => void,
+): Check<HeapCase> {
+  const src = isSrc(subject.algorithm);
+  const isParallel = subject.algorithm === 'src-parallel';
+  return {
+    subject: subject.name,
+    name: 'heaps',
+    caseKind: 'heap',
+    share: 1,
+    rules: [
+      ...SLIDING_RULES,
+      'compaction.headers-preserved',
+      'compaction.heap-stays-walkable',
+      'compaction.equals-model',
+      'compaction.collectors-agree',
+      'compaction.untouched-classes-when-none-moves',
+      ...(src ? SRC_RULES : []),
+    ],
+    situations: [...HEAP_SITUATIONS, ...(src ? SRC_SITUATIONS : [])],
+    arbitrary: arbitraryHeap({ layouts: true, parallel: isParallel }),
+    *examine(heapCase, judge) {
+      yield* allowTimeFor(heapCase, judge);
+      const { settings, schedule } = heapCase;
+      const expected = expectationOf(heapCase);
+      const isSmall = expected.before.objects.length <= MOST_OBJECTS_FOR_PHASES;
+      if (isSmall) noteSituations(judge, expected, src ? settings : undefined);
+      const session = yield* ask(() => subject.open(expected.before, settings, schedule));
+      const outcome = yield* ask(() => session.collect(true));
+      onOutcome?.(outcome);
+      yield* judgeOutcome(judge, expected, outcome);
+      if (src) judgeSrc(judge, expected, settings, outcome);
+      if (isParallel ? expected.before.objects.length <= MOST_OBJECTS_FOR_SCHEDULES : isSmall)
+        judgeModels(judge, expected, subject.algorithm, heapCase);
+      const second = yield* ask(() => session.collect(false));
+      judge.expectNone('compaction.second-collection-moves-nothing', differenceFrom(expected.after, second.heap));
+      if (src) yield* tryEveryBound(judge, subject, heapCase);
+      if (isSmall) judgeEconomy(judge, expected, outcome);
+    },
+  };
+}
+
+export function* allowTimeFor({ graph }: HeapCase, judge: Judge): Dialogue {
+  const objects = graph.spaces.reduce((sum, space) => sum + space.objects.length, 0);
+  judge.steps += objects;
+  if (objects < 200) return;
+  judge.extraMs = objects * 2;
+  yield;
+}
+
+/** The rules that name a symptom come first; equality with the model catches whatever is left. */
+export function* judgeOutcome(
+  judge: Judge,
+  { before, after, changed }: Expectation,
+  { heap, written }: CollectorOutcome,
+): Dialogue {
+  judge.insist('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
+  judge.watcher?.(() => ({ kind: 'heap', expected: after, actual: namedAfter(after, heap), written }));
+  const objects = objectsByAddress(heap);
+  const roots = heap.roots.map((root) => root.target);
+  const survivors = yield* followGraph(judge, before, roots, function* (sightings) {
+    return sightings.map(({ object, address }) => {
+      const there = objects.get(address);
+      if (there?.sizeWords !== object.sizeWords || there.references.length !== object.references.length)
+        return undefined;
+      return { references: there.references, data: there.data, header: there.header, classAddress: there.classAddress };
+    });
+  });
+  const fates = fatesOf(before.objects, survivors);
+  judgeData(judge, fates);
+  judgeHeaders(judge, fates);
+  for (const space of before.spaces) judgePlacement(judge, space, allowanceWords(space), fates);
+  judge.expectNone('compaction.equals-model', heapDifference(after, heap));
+  const isClassWord = (slot: Slot): boolean => slot.endsWith('[class]');
+  if (!written || [...changed].some(isClassWord)) return;
+  const touched = written.find(isClassWord);
+  judge.expectNone(
+    'compaction.untouched-classes-when-none-moves',
+    touched && `No class moves, yet ${touched} was written.`,
+  );
+}
+
+export function judgeSrc(
+  judge: Judge,
+  { demandUnder, changed }: Expectation,
+  settings: CollectorSettings,
+  outcome: CollectorOutcome,
+): void {
+  const { overflow, written } = outcome;
+  const demand = demandUnder(settings.rootPolicy);
+  const bound = settings.overflowBound;
+  if (overflow) {
+    judge.expect(
+      'src.overflow-within-bound',
+      overflow.entries <= bound && overflow.fellBack === demand > bound,
+      () =>
+        `The table needs ${demand} entries and may have ${bound}. It had ${overflow.entries}, and SRC ${overflow.fellBack ? 'fell' : 'did not fall'} back.`,
+    );
+    const stated = Math.min(demand, bound);
+    judge.expect(
+      'src.overflow-has-stated-size',
+      overflow.entries === stated,
+      () => `The table should have ${stated} entries, and has ${overflow.entries}.`,
+    );
+  }
+  if (written && demand <= bound) judgeExactness(judge, 'src.updates-exactly-changed', written, changed);
+}
+
+/** Lisp2's model is held to the meaning by Lisp2's own check, so agreeing with the meaning is agreeing with it. */
+export function judgeModels(
+  judge: Judge,
+  expected: Expectation,
+  algorithm: CollectorName,
+  { settings, schedule }: HeapCase,
+): void {
+  const modelled = outcomeOf(() => collect(expected.before, algorithm, settings, schedule));
+  const difference = differenceFrom(expected.after, modelled.heap);
+  judge.expectNone(
+    'compaction.collectors-agree',
+    difference && { ...difference, explanation: `In the model of ${algorithm}: ${difference.explanation}` },
+  );
+  if (isSrc(algorithm)) judgeSrc(judge, expected, settings, modelled);
+}
+
+function* tryEveryBound(judge: Judge, subject: CollectorSubject, heapCase: HeapCase): Dialogue {
+  const { before, after, demandUnder } = expectationOf(heapCase);
+  const demand = demandUnder(heapCase.settings.rootPolicy);
+  const count = Math.min(demand, before.objects.length > 100 ? 1 : MOST_BOUNDS);
+  for (const overflowBound of times(count, (index) => Math.floor(((index + 0.5) * demand) / count))) {
+    const session = yield* ask(() => subject.open(before, { ...heapCase.settings, overflowBound }, heapCase.schedule));
+    const difference = differenceFrom(after, (yield* ask(() => session.collect(false))).heap);
+    judge.expectNone(
+      'src.fallback-gives-same-heap',
+      difference && { ...difference, explanation: `With overflow-bound ${overflowBound}: ${difference.explanation}` },
+    );
+  }
+}

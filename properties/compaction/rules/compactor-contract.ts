@@ -1,0 +1,201 @@
+import { changedSlots, slide, slotValues } from '../../../model/compaction/meaning.js';
+import { type GraphObject, type HeapCase, objectsOf } from '../../../spec/compaction/graph.js';
+import type { Heap, HeapObject } from '../../../spec/compaction/heap.js';
+import type { CaseArbitrary } from '../../engine/arbitrary.js';
+import type { Check } from '../../engine/check.js';
+import { ask, type Dialogue, explained } from '../../engine/dialogue.js';
+import { type Judge, Violated } from '../../engine/judge.js';
+import { openSession, requireNumber } from '../../subjects/session.js';
+import { ForeignHeap, shapeOf } from '../adapters/foreign-heap.js';
+import { DEFAULT_GRAPH_LIMITS, type GraphLimits, generateBroadGraph, generateDeepGraph } from '../generate/graphs.js';
+import { arbitraryHeap, arbitraryLargeHeap } from '../generate/heaps.js';
+import type { CompactorPlan, CompactorSession, CompactorSubject } from '../subject.js';
+import { allowTimeFor } from './collector-equals-model.js';
+import { followGraph } from './graph-preserved.js';
+import {
+  fatesOf,
+  judgeData,
+  judgeExactness,
+  judgeHeaders,
+  judgeNothingMoved,
+  judgePlacement,
+  SLIDING_RULES,
+} from './sliding.js';
+
+/** Larger heaps are collected once, not three times. */
+const MOST_OBJECTS_FOR_ROUNDS = 5000;
+
+export function compactorChecks(subject: CompactorSubject, offers: ReadonlySet<string> = new Set()): Check<HeapCase>[] {
+  const limits = { ...DEFAULT_GRAPH_LIMITS, ...subject.limits };
+  const check = (
+    name: string,
+    share: number,
+    arbitrary: CaseArbitrary<HeapCase>,
+    situations: string[],
+  ): Check<HeapCase> => ({
+    subject: subject.name,
+    name,
+    caseKind: 'heap',
+    share,
+    arbitrary,
+    situations,
+    rules: [
+      ...SLIDING_RULES,
+      'compaction.allocates-after-survivors',
+      'compaction.headers-preserved',
+      'src.updates-exactly-changed',
+    ],
+    lacking: {
+      ...(!offers.has('hash') && { 'compaction.headers-preserved': 'needs hash' }),
+      ...(!offers.has('writtenSlots') && { 'src.updates-exactly-changed': 'needs writtenSlots' }),
+    },
+    unfit: (heapCase) => unfit(heapCase, limits, subject),
+    examine: (heapCase, judge) => examine(subject, heapCase, judge),
+  });
+  return [
+    check('graphs', 1, arbitraryHeap(limits), ['an object moves']),
+    check('broad graphs', 0.006, arbitraryLargeHeap(generateBroadGraph, limits), []),
+    check('deep graphs', 0.001, arbitraryLargeHeap(generateDeepGraph, limits), []),
+  ];
+}
+
+/** Only limits that the subject declared count: the defaults merely size the generated cases. */
+function unfit(
+  { graph }: HeapCase,
+  { shapes, nullable }: GraphLimits,
+  { limits = {} }: CompactorSubject,
+): string | undefined {
+  const objects = objectsOf(graph);
+  const { maxObjects, maxRoots, maxReferences = Number.POSITIVE_INFINITY, maxData = Number.POSITIVE_INFINITY } = limits;
+  if (maxObjects !== undefined && objects.length > maxObjects)
+    return `it has ${objects.length} objects, and the subject takes ${maxObjects}`;
+  if (maxRoots !== undefined && graph.roots.length > maxRoots)
+    return `it has ${graph.roots.length} roots, and the subject takes ${maxRoots}`;
+  const fits = ({ references, data }: GraphObject): boolean =>
+    shapes?.some((shape) => shape.references === references.length && shape.data === data.length) ??
+    (references.length <= maxReferences && data.length <= maxData);
+  const misfit = objects.find((object) => !fits(object));
+  if (misfit)
+    return `the subject has no shape for ${misfit.name}, with ${misfit.references.length} references and ${misfit.data.length} data words`;
+  const hasNull =
+    graph.roots.some((root) => root.target === null) || objects.some((object) => object.references.includes(null));
+  return hasNull && !nullable ? 'it has a null, and the subject has none' : undefined;
+}
+
+function planOf({ graph, settings }: HeapCase): CompactorPlan {
+  const objects = objectsOf(graph);
+  const total = (kind: 'references' | 'data'): number => objects.reduce((sum, object) => sum + object[kind].length, 0);
+  const { deadRatio } = graph.spaces.find((space) => space.role === 'old') ?? graph.spaces[0];
+  return {
+    objects: objects.length,
+    references: total('references'),
+    data: total('data'),
+    roots: graph.roots.length,
+    deadRatio,
+    settings,
+  };
+}
+
+/** Three collections: the second must move nothing, and the third, with fewer live objects, finds stale marks. */
+function* examine(subject: CompactorSubject, heapCase: HeapCase, judge: Judge): Dialogue {
+  yield* allowTimeFor(heapCase, judge);
+  const session = yield* openSession(judge, () => subject.open(planOf(heapCase)));
+  const foreign = new ForeignHeap(session, subject.limits?.dataBits ?? 31);
+  const built = yield* foreign.build(heapCase.graph);
+  const allowance = requireNumber((yield* ask(() => session.allowance?.())) ?? 0, 'allowance');
+  const collection = (before: Heap): Dialogue<Heap> => collectAndJudge(judge, session, foreign, before, allowance);
+
+  const first = yield* collection(built);
+  judge.reach(
+    'an object moves',
+    fatesOf(built.objects, first.objects).some(([was, now]) => was.address !== now.address),
+  );
+  if (built.objects.length > MOST_OBJECTS_FOR_ROUNDS) return;
+  const second = yield* explained(
+    () => 'In a second collection, right after the first',
+    function* () {
+      const after = yield* collection(first);
+      judgeNothingMoved(judge, fatesOf(first.objects, after.objects));
+      return after;
+    },
+  );
+  if (allowance === 0) yield* judgeNextAllocation(judge, foreign, built, second);
+  const last = second.objects.at(-1);
+  if (!last) return;
+  yield* foreign.setRoot(0, last.address);
+  const roots = second.roots.with(0, { ...second.roots[0], target: last.address });
+  yield* explained(
+    () => `In a third collection, after root 0 was set to ${last.name}`,
+    () => collection({ ...second, roots }),
+  );
+}
+
+function* collectAndJudge(
+  judge: Judge,
+  session: CompactorSession,
+  foreign: ForeignHeap,
+  before: Heap,
+  allowance: number,
+): Dialogue<Heap> {
+  yield* ask(() => session.collect());
+  const written = yield* ask(() => session.writtenSlots?.());
+  const targets = yield* foreign.roots(before);
+  const roots = before.roots.map((root, index) => ({ ...root, target: targets[index] }));
+  const slots = written ? foreign.slotsFrom(written, before) : undefined;
+  const found = new Map<HeapObject, HeapObject>();
+  let objects: HeapObject[];
+  const sofar = (): Heap => ({ ...before, objects: [...found.values()], roots });
+  const modelled = (): Heap =>
+    slide({
+      ...before,
+      spaces: [{ ...before.spaces[0], deadRatio: (100 * (allowance + 0.5)) / before.spaces[0].capacityWords }],
+    });
+  try {
+    objects = yield* followGraph(judge, before, targets, foreign.looker(before), found);
+    judgePlacement(judge, before.spaces[0], allowance, fatesOf(before.objects, objects));
+  } catch (error) {
+    if (!(error instanceof Violated)) throw error;
+    throw new Violated({
+      ...error.violation,
+      explanation: error.violation.explanation + stalePointerHint(before, modelled(), sofar()),
+    });
+  } finally {
+    judge.watcher?.(() => ({ kind: 'heap', expected: modelled(), actual: sofar(), isPartial: true, written: slots }));
+  }
+  const fates = fatesOf(before.objects, objects);
+  judgeData(judge, fates);
+  if (session.hash) judgeHeaders(judge, fates);
+  const after = { ...before, objects, roots };
+  if (slots) judgeExactness(judge, 'src.updates-exactly-changed', slots, changedSlots(before, after));
+  return after;
+}
+
+/** A pointer that was not updated leads the walk astray, so the cause may lie before the symptom. */
+function stalePointerHint(before: Heap, expected: Heap, seen: Heap): string {
+  const [was, due] = [slotValues(before), slotValues(expected)];
+  const [slot, value] =
+    [...slotValues(seen)].find(([name, target]) => target === was.get(name) && target !== due.get(name)) ?? [];
+  return slot
+    ? `\n${slot} still holds ${value}, as it did before. Its target belongs at ${due.get(slot)}: either that did not move, or ${slot} was not updated.`
+    : '';
+}
+
+/** Asks for the shape of an object that died, so there is room for it. */
+function* judgeNextAllocation(judge: Judge, foreign: ForeignHeap, built: Heap, { objects }: Heap): Dialogue {
+  const survivors = new Set(objects.map(({ name }) => name));
+  const dead = built.objects.find(({ name }) => !survivors.has(name));
+  if (!dead) return;
+  const last = objects.at(-1);
+  const address = yield* foreign.allocateGarbage(shapeOf(dead));
+  const end = last ? last.address + last.sizeWords : 0;
+  const exact = !last || foreign.hasKnownSize(last, built);
+  judge.expect(
+    'compaction.allocates-after-survivors',
+    address !== null && (exact ? address === end : address >= end),
+    () => ({
+      object: dead.name,
+      note: 'its room was not given out again',
+      explanation: `After the collection, a new object like ${dead.name} ${address === null ? 'was refused' : `was put at ${address}`}. ${last ? `The last survivor, ${last.name}, is at ${last.address}.` : 'The heap is empty.'}`,
+    }),
+  );
+}

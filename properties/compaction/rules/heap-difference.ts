@@ -1,0 +1,51 @@
+import type { Heap, HeapObject } from '../../../spec/compaction/heap.js';
+import type { Finding } from '../../engine/judge.js';
+import { firstDataDifference, sameHeader, showHeader } from './sliding.js';
+
+/** The first way in which `actual` is not `expected`. Names do not count: memory has none. */
+export function heapDifference(expected: Heap, actual: Heap): Finding | undefined {
+  for (const [index, object] of expected.objects.entries()) {
+    const difference = objectDifference(object, actual.objects[index]);
+    if (difference)
+      return { object: object.name, note: 'differs from the model', explanation: `${object.name} ${difference}.` };
+  }
+  const extra = actual.objects[expected.objects.length];
+  if (extra) return { explanation: `There is an object at ${extra.address} that the model does not have.` };
+  for (const [index, { target }] of expected.roots.entries()) {
+    const held = actual.roots[index]?.target;
+    if (held !== target) return { explanation: `Root ${index} should hold ${target}, and holds ${held}.` };
+  }
+  for (const [index, { role, top }] of expected.spaces.entries()) {
+    const actualTop = actual.spaces[index]?.top;
+    if (actualTop !== top)
+      return { explanation: `The top of the ${role} space should be ${top}, and is ${actualTop}.` };
+  }
+  return undefined;
+}
+
+/** The same for a walk's result, where a string says why there is no heap. */
+export function differenceFrom(expected: Heap, actual: Heap | string): Finding | undefined {
+  return typeof actual === 'string' ? { explanation: actual } : heapDifference(expected, actual);
+}
+
+function objectDifference(expected: HeapObject, actual: HeapObject | undefined): string | undefined {
+  if (!actual) return `should be at ${expected.address}, and is missing`;
+  if (actual.address !== expected.address)
+    return `should be at ${expected.address}, but the next object is at ${actual.address}`;
+  if (actual.sizeWords !== expected.sizeWords)
+    return `should have ${expected.sizeWords} words, and has ${actual.sizeWords}`;
+  if (actual.classAddress !== expected.classAddress)
+    return `should have its class at ${expected.classAddress}, not ${actual.classAddress}`;
+  if (!sameHeader(expected.header, actual.header))
+    return `should have ${showHeader(expected.header)}, and has ${showHeader(actual.header)}`;
+  const word = firstDataDifference(expected.data, actual.data);
+  if (word >= 0)
+    return `should hold ${expected.data[word] ?? 0} in data word ${word}, and holds ${actual.data[word] ?? 0}`;
+  const { references } = expected;
+  if (
+    references.length === actual.references.length &&
+    references.every((target, index) => target === actual.references[index])
+  )
+    return undefined;
+  return `should refer to ${references.map(String)}, and refers to ${actual.references.map(String)}`;
+}

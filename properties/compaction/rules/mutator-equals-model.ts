@@ -1,0 +1,173 @@
+import { match } from 'ts-pattern';
+import type { Mutator } from '../../../impl/compaction/mutator.js';
+import { objectsByAddress, reachable } from '../../../model/compaction/meaning.js';
+import { initialMutator, type MutatorEvent, stepMutator } from '../../../model/compaction/mutator.js';
+import { type CollectorSettings, contains, type Heap, type Reference } from '../../../spec/compaction/heap.js';
+import type { MutatorConfig, MutatorOperation, ProgramCase } from '../../../spec/compaction/program.js';
+import { validateHeap } from '../../../spec/compaction/validate.js';
+import { OracleError } from '../../../spec/errors.js';
+import type { Check } from '../../engine/check.js';
+import { ask } from '../../engine/dialogue.js';
+import type { Judge } from '../../engine/judge.js';
+import { walk } from '../adapters/collector-subject.js';
+import { arbitraryProgram } from '../generate/programs.js';
+import { namedAfter } from '../observation.js';
+import { heapDifference } from './heap-difference.js';
+
+export type MakeMutator = (
+  config: MutatorConfig,
+  settings: CollectorSettings,
+  onCollection: (kind: 'minor' | 'full') => void,
+) => Mutator;
+
+const SITUATIONS = [
+  'a minor collection',
+  'a full collection',
+  'a promotion',
+  'an old object points at a young one',
+  'a full heap',
+  'five collections in one program',
+];
+
+interface Options {
+  readonly parallel?: boolean;
+  /** The mutator tells nobody of its collections. */
+  readonly silent?: boolean;
+}
+
+export function mutatorCheck(
+  subject: string,
+  make: MakeMutator,
+  { parallel, silent }: Options = {},
+): Check<ProgramCase> {
+  return {
+    subject,
+    name: 'programs',
+    caseKind: 'program',
+    share: 0.15,
+    rules: ['mutator.equals-model', 'mutator.collections-are-invisible', 'compaction.heap-stays-walkable'],
+    situations: SITUATIONS,
+    arbitrary: arbitraryProgram({ parallel }),
+    *examine({ config, settings, operations }: ProgramCase, judge: Judge) {
+      let seen: string[] = [];
+      let collections = 0;
+      const mutator = yield* ask(() => make(config, settings, (kind) => seen.push(`a ${kind} collection`)));
+      let state = initialMutator(config);
+      for (const [index, operation] of operations.entries()) {
+        judge.step = index + 1;
+        judge.steps += 1;
+        const before = state.heap;
+        const { state: next, events } = stepMutator(state, operation);
+        state = next;
+        seen = [];
+        const answer = yield* ask(() => answerOf(mutator, operation));
+        const heap = walk(mutator.heap);
+        judge.insist('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
+        judge.watcher?.(() => ({
+          kind: 'heap',
+          step: index + 1,
+          expected: next.heap,
+          actual: namedAfter(next.heap, heap),
+        }));
+        if (operation.type === 'full' || operation.type === 'minor') {
+          judge.expect(
+            'mutator.collections-are-invisible',
+            outline(heap) === outline(before),
+            () => `The program could reach\n  ${outline(before)}\nand now it can reach\n  ${outline(heap)}`,
+          );
+        }
+        const [expected, actual] = [
+          events.filter(({ type }) => !silent || type !== 'collected').map(showEvent),
+          [...seen, ...answer],
+        ].map((list) => list.join(', ') || 'nothing');
+        judge.expect(
+          'mutator.equals-model',
+          expected === actual,
+          () => `The model gives ${expected}. The mutator gave ${actual}.`,
+        );
+        judge.expectNone('mutator.equals-model', heapDifference(state.heap, heap));
+        collections += seen.length;
+        noteSituations(judge, before, state.heap, events);
+        yield;
+      }
+      validateHeap(state.heap);
+      judge.reach('five collections in one program', collections >= 5);
+    },
+  };
+}
+
+function showEvent(event: MutatorEvent): string {
+  return match(event)
+    .with({ type: 'collected' }, ({ kind }) => `a ${kind} collection`)
+    .with({ type: 'value' }, ({ value }) => `the value ${value}`)
+    .with({ type: 'refused' }, ({ code }) => `the error ${code}`)
+    .exhaustive();
+}
+
+function answerOf(mutator: Mutator, operation: MutatorOperation): string[] {
+  try {
+    const value = perform(mutator, operation);
+    return value === undefined ? [] : [`the value ${value}`];
+  } catch (error) {
+    if (error instanceof OracleError) return [`the error ${error.code}`];
+    throw error;
+  }
+}
+
+function perform(mutator: Mutator, operation: MutatorOperation): unknown {
+  return match(operation)
+    .with({ type: 'new' }, ({ root, references, data }) => mutator.allocate(root, references, data))
+    .with({ type: 'class' }, ({ root, references, data }) => mutator.defineClass(root, references, data))
+    .with({ type: 'instance' }, ({ root, classRoot }) => mutator.instantiate(root, classRoot))
+    .with({ type: 'load' }, ({ root, owner, index }) => mutator.load(root, owner, index))
+    .with({ type: 'store' }, ({ owner, index, root }) => mutator.store(owner, index, root))
+    .with({ type: 'copy' }, ({ root, from }) => mutator.copy(root, from))
+    .with({ type: 'get' }, ({ owner, index }) => mutator.get(owner, index))
+    .with({ type: 'set' }, ({ owner, index, value }) => mutator.set(owner, index, value))
+    .with({ type: 'clear' }, { type: 'hash' }, { type: 'lock' }, { type: 'unlock' }, ({ type, root }) =>
+      mutator[type](root),
+    )
+    .with({ type: 'full' }, () => mutator.collectFull())
+    .with({ type: 'minor' }, () => mutator.collectMinor())
+    .exhaustive();
+}
+
+/** What a program can tell about a heap: the reachable graph, with objects numbered as they are met, and no addresses. */
+function outline(heap: Heap): string {
+  const objects = objectsByAddress(heap);
+  const numbers = new Map<number, string>();
+  const name = (target: Reference): string => {
+    if (target !== null && !numbers.has(target)) numbers.set(target, `#${numbers.size + 1}`);
+    return numbers.get(target ?? -1) ?? 'null';
+  };
+  const parts = [`roots ${heap.roots.map((root) => name(root.target))}`];
+  for (const [address, number] of numbers) {
+    const object = objects.get(address);
+    const data = object?.data.slice(0, object.data.findLastIndex((word) => word !== 0) + 1);
+    parts.push(
+      object
+        ? `${number}: class ${name(object.classAddress)} refs ${object.references.map(name)} data ${data} hash ${object.header.hash}${object.header.locked ? ' locked' : ''}`
+        : `${number}: no object`,
+    );
+  }
+  return parts.join('; ');
+}
+
+function noteSituations(judge: Judge, before: Heap, after: Heap, events: readonly MutatorEvent[]): void {
+  for (const event of events) {
+    judge.reach('a full heap', event.type === 'refused' && event.code === 'heap-full');
+    if (event.type !== 'collected') continue;
+    judge.reach(showEvent(event));
+    if (event.kind !== 'minor') continue;
+    const old = before.spaces.findIndex(({ role }) => role === 'old');
+    const youngStart = before.spaces[before.spaces.length - 3].start;
+    judge.reach('a promotion', after.spaces[old].top > before.spaces[old].top);
+    judge.reach(
+      'an old object points at a young one',
+      reachable(before).some(
+        ({ address, references }) =>
+          contains(before.spaces[old], address) && references.some((target) => (target ?? -1) >= youngStart),
+      ),
+    );
+  }
+}

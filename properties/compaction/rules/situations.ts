@@ -1,0 +1,67 @@
+import { countReferents } from '../../../model/compaction/meaning.js';
+import { type CollectorSettings, contains, HEADER_WORDS, type HeapObject } from '../../../spec/compaction/heap.js';
+import type { Judge } from '../../engine/judge.js';
+import type { Expectation } from './expectation.js';
+import { type Fate, fatesOf } from './sliding.js';
+
+interface Scene extends Expectation {
+  readonly fates: readonly Fate[];
+  /** The survivors that move, as they were. */
+  readonly moved: readonly HeapObject[];
+  /** Where they were. */
+  readonly vacated: ReadonlySet<number | null>;
+}
+
+const SITUATIONS: Readonly<Record<string, (scene: Scene) => boolean>> = {
+  'an empty heap': ({ before }) => before.objects.length === 0,
+  'an exactly full heap': ({ before, moved }) =>
+    moved.length > 0 && before.spaces.every((space) => space.top === space.start + space.capacityWords),
+  'an object moves': ({ moved }) => moved.length > 0,
+  'an object slides onto itself': ({ fates }) =>
+    fates.some(([was, now]) => now.address < was.address && now.address + now.sizeWords > was.address),
+  'a self-pointer moves': ({ moved }) => moved.some((object) => object.references.includes(object.address)),
+  'a popular object moves': ({ fates, vacated }) =>
+    [...countReferents(fates.flatMap(([was]) => was.references))].some(
+      ([target, count]) => count > 2 && vacated.has(target),
+    ),
+  'a hash or lock moves': ({ moved }) => moved.some(({ header }) => header.hash > 0 || header.locked),
+  'a last object without fields moves': ({ before, moved }) =>
+    moved.at(-1) === before.objects.at(-1) && moved.at(-1)?.sizeWords === HEADER_WORDS,
+  'data equals the address of an object that moves': ({ fates, vacated }) =>
+    fates.some(([was]) => was.data.some((word) => vacated.has(word))),
+  'garbage points at an object that moves': ({ before, fates, vacated }) => {
+    const live = new Set(fates.map(([was]) => was));
+    return before.objects.some(
+      (object) => !live.has(object) && object.references.some((target) => vacated.has(target)),
+    );
+  },
+  'a root that is registered twice changes': ({ before, vacated }) =>
+    before.roots.some((root) => root.registeredTwice && vacated.has(root.target)),
+  'a filler stays in the prefix': ({ after }) =>
+    after.objects.reduce((sum, object) => sum + object.sizeWords, 0) <
+    after.spaces.reduce((sum, space) => sum + space.top - space.start, 0),
+  'a large object points at one that moves': ({ before, fates, vacated }) => {
+    const large = before.spaces.find((space) => space.role === 'large');
+    return (
+      !!large &&
+      fates.some(([was]) => contains(large, was.address) && was.references.some((target) => vacated.has(target)))
+    );
+  },
+  'a class moves': ({ fates, vacated }) => fates.some(([was]) => vacated.has(was.classAddress)),
+};
+
+export const HEAP_SITUATIONS = Object.keys(SITUATIONS);
+export const SRC_SITUATIONS = ['a fallback to Lisp2', 'the overflow table is exactly full', 'roots are threaded'];
+
+export function noteSituations(judge: Judge, expected: Expectation, srcSettings?: CollectorSettings): void {
+  const fates = fatesOf(expected.before.objects, expected.after.objects);
+  const moved = fates.filter(([was, now]) => was.address !== now.address).map(([was]) => was);
+  const scene = { ...expected, fates, moved, vacated: new Set(moved.map(({ address }) => address)) };
+  for (const [situation, holds] of Object.entries(SITUATIONS)) judge.reach(situation, holds(scene));
+  if (!srcSettings) return;
+  const [fallback, full, threaded] = SRC_SITUATIONS;
+  const demand = expected.demandUnder(srcSettings.rootPolicy);
+  judge.reach(fallback, demand > srcSettings.overflowBound);
+  judge.reach(full, demand > 0 && demand === srcSettings.overflowBound);
+  judge.reach(threaded, srcSettings.rootPolicy === 'thread' && moved.length > 0);
+}

@@ -1,0 +1,148 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Case } from '../../spec/case.js';
+import type { Violation } from '../../spec/counterexample.js';
+import type { RuleName } from '../../spec/rules.js';
+import type { CaseArbitrary } from './arbitrary.js';
+import { type Awaitable, ask, type Dialogue, drive, interruptibly } from './dialogue.js';
+import { Abandoned, type Counts, Judge, Violated } from './judge.js';
+
+/** The process of a subject that has its own. */
+export interface Remote {
+  /** Sees to it that one is running. Its start does not count as a hang. */
+  ready(): Promise<void>;
+  /** The next case gets a new one. */
+  stop(): Promise<unknown>;
+}
+
+export interface Shown {
+  readonly cases: number;
+  readonly situations: Counts;
+  readonly evidence: Counts;
+}
+
+export interface Assessment {
+  /** Each says what never happened, and the likely cause. With any, the run is no pass. */
+  readonly vacuous?: readonly string[];
+  /** What a reader of a pass must know. */
+  readonly notes?: readonly string[];
+}
+
+/** Something in a case, such as a huge size, without which a known bug does not show. */
+export interface Trigger<C> {
+  /** To follow "without". */
+  readonly what: string;
+  /** Ordinary programs do not do this, so its bug is reported last. */
+  readonly isExotic?: boolean;
+  without(subjectCase: C): C;
+}
+
+/** One way of testing one subject: where its cases come from, and how one is run and judged. */
+export interface Check<C extends Case = Case> {
+  readonly subject: string;
+  /** The subject is not one of ours. */
+  readonly outside?: boolean;
+  readonly name: string;
+  readonly caseKind: C['kind'];
+  /** Its part of a campaign's runs: less than 1 where cases are costly. */
+  readonly share: number;
+  /** The rules that it tests. */
+  readonly rules: readonly RuleName[];
+  /** Rules that it would test, each with what the subject would have to offer. */
+  readonly lacking?: Partial<Record<RuleName, string>>;
+  /** A full campaign that misses one of these is vacuous. */
+  readonly situations: readonly string[];
+  /** For a costly shape of case: a default campaign gives it this long, and cuts a case short when the time is up. */
+  readonly budgetMs?: number;
+  readonly remote?: Remote;
+  readonly arbitrary: CaseArbitrary<C>;
+  /** Asks the subject whatever the generator needs to know, before the first case. */
+  prepare?(): Promise<void>;
+  /** Starts a case before its turn, so that the subject need not wait for the oracle. */
+  sendAhead?(subjectCase: C): void;
+  /** Whether the generated cases of all the subject's checks together showed enough for a pass. */
+  assess?(shown: Shown): Assessment;
+  /** What a shrunk case needs in order to fail, best guess first. `fails` tries a variant of it. */
+  triggersOf?(subjectCase: C, fails: (variant: C) => Promise<boolean>): Promise<Trigger<C>[]>;
+  /** Why the subject cannot take a case, if it cannot. */
+  unfit?(subjectCase: C): string | undefined;
+  examine(subjectCase: C, judge: Judge): Dialogue;
+}
+
+export const DEFAULT_TIMEOUT_MS = 2000;
+/** For our own implementations on a user's file, where one step may move gigabytes. */
+export const OWN_TIMEOUT_MS = 120_000;
+export const UNIVERSAL_RULES = ['subject.never-crashes', 'subject.never-hangs'] as const satisfies RuleName[];
+
+type Examiner<C> = Pick<Check, 'remote'> & { examine(subjectCase: C, judge: Judge): Dialogue };
+
+/** One case from start to clean-up, with its first violation. A hang does not come back here: see `afterHang`. */
+export function* trial<C>(check: Examiner<C>, subjectCase: C, judge: Judge): Dialogue<Violation | undefined> {
+  Object.assign(judge, { step: undefined, extraMs: 0, cleanUp: undefined, leftOut: [] });
+  let ending: unknown;
+  try {
+    yield* check.examine(subjectCase, judge);
+  } catch (error) {
+    ending = error;
+  }
+  const { cleanUp } = judge;
+  judge.cleanUp = undefined;
+  const stderr = cleanUp && (yield* ask(() => cleanUp(ending !== undefined)));
+  if (ending !== undefined && !(ending instanceof Violated || ending instanceof Abandoned)) throw ending;
+  judge.reach(ABANDONED, ending instanceof Abandoned);
+  return verdict(judge, ending, stderr);
+}
+
+export const SKIPPED_STEP = "a step is left out, as outside the subject's limits or after a refusal";
+export const ABANDONED = 'a case is given up, since the subject had no room for it or a skipped rule is broken';
+
+function verdict(judge: Judge, ending: unknown, stderr: string | undefined): Violation | undefined {
+  for (const rule of UNIVERSAL_RULES) judge.count(rule);
+  if (!(ending instanceof Violated) || judge.skips(ending.violation.rule)) return undefined;
+  return { ...ending.violation, step: judge.step, ...(stderr && { stderr }) };
+}
+
+/** Cleans up after `drive` has cut a trial short. */
+export async function afterHang(judge: Judge, error: unknown): Promise<Violation | undefined> {
+  if (!(error instanceof Violated)) throw error;
+  let stderr: Awaitable<string | undefined>;
+  try {
+    stderr = interruptibly(DEFAULT_TIMEOUT_MS, () => judge.cleanUp?.(true));
+  } catch {
+    // It hangs in `close` as well.
+  }
+  return verdict(judge, error, await Promise.race([stderr, setTimeout(DEFAULT_TIMEOUT_MS, undefined, { ref: false })]));
+}
+
+/** Runs one case once. */
+export async function attempt<C>(
+  check: Examiner<C>,
+  subjectCase: C,
+  judge: Judge,
+  timeoutMs: number,
+): Promise<Violation | undefined> {
+  await check.remote?.ready();
+  return drive(trial(check, subjectCase, judge), judge, timeoutMs, !check.remote).catch((error) =>
+    afterHang(judge, error),
+  );
+}
+
+/** The limit for a second try. A subject may clear or copy a block of gigabytes that it has granted. */
+export function patienceFor(subjectCase: Case, timeoutMs: number): number {
+  const isLarge =
+    subjectCase.kind === 'trace' &&
+    subjectCase.operations.some((step) => 'size' in step && step.size > 2 ** 27 && step.size < 2 ** 36);
+  return timeoutMs * (isLarge ? 15 : 3);
+}
+
+/** Like `attempt`, but a hang must happen again with a longer limit: a busy machine is not a fault. */
+export async function examine(
+  check: Check,
+  subjectCase: Case,
+  judge = new Judge(),
+  timeoutMs = DEFAULT_TIMEOUT_MS,
+): Promise<Violation | undefined> {
+  const violation = await attempt(check, subjectCase, judge, timeoutMs);
+  return violation?.rule === 'subject.never-hangs'
+    ? attempt(check, subjectCase, judge, patienceFor(subjectCase, timeoutMs))
+    : violation;
+}
