@@ -20,7 +20,7 @@ export const THREADED_SRC: CollectorSubject = {
     const collector = new ParallelSrc(flat, settings);
     return {
       collect(observe) {
-        pool ??= new WorkerPool(compiled('properties/compaction/recording-worker.js'));
+        pool ??= new WorkerPool(compiled('properties/compaction/adapters/recording-worker.js'));
         const { length } = flat.memory;
         const counts: AccessCounts | undefined = observe
           ? { reads: new Uint8Array(new SharedArrayBuffer(length)), writes: sharedWords(length) }

@@ -75,7 +75,7 @@ export const WORKER_FAILURE = heapCheck(
     const survivor = new Team(newJob(loadHeap(before, true), settings, undefined), 0, signals);
     expectFailure(yield* failureOf(() => survivor.barrier()), 'Error: another worker has died');
 
-    pool ??= new FragilePool(compiled('properties/compaction/dying-worker.js'));
+    pool ??= new FragilePool(compiled('properties/compaction/adapters/dying-worker.js'));
     const threads = pool;
     const collect = (failure?: Failure): FlatHeap => {
       const flat = loadHeap(before, true);
