@@ -1,31 +1,39 @@
 /*
  * heap_oracle.h: lets heap-oracle check an allocator or a collector that is written in C or C++. MIT licence.
  *
- * Fill in an ho_subject with the callbacks that you have, and return ho_serve(&subject) from main. Include this file
- * in one source file only. It needs POSIX, and it never calls malloc, so it works beside a library that replaces it.
- * To check threads, define HEAP_ORACLE_THREADS before including it, and link with -pthread.
+ * Fill in an ho_subject with the callbacks that you have, and return ho_serve(&subject) from main; for a garbage
+ * collector, an ho_gc and ho_serve_gc. Include this file in one source file only. It needs POSIX, and it never calls
+ * malloc, so it works beside a library that replaces it. Whatever your code prints goes to stderr, and is shown with a
+ * violation. Define these before including it, if you need them:
  *
- * Whatever your code prints goes to stderr, and is shown with a violation.
+ *   HEAP_ORACLE_THREADS   to check threads. Link with -pthread.
+ *   HEAP_ORACLE_NO_FORK   if a copy of your process made by fork() after its set-up is not as good as a new one.
  */
 #ifndef HEAP_ORACLE_H
 #define HEAP_ORACLE_H
 
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/time.h>
+#include <sys/wait.h>
 #include <unistd.h>
 #ifdef HEAP_ORACLE_THREADS
 #include <pthread.h>
 #endif
 
 typedef struct {
-  const char *kind;   /* "allocator", "compact-fit", "short-term", "regions" or "compactor" */
+  const char *kind;   /* "allocator", "arena", "compact-fit", "short-term", "regions" or "compactor" */
   const char *name;
   const char *limits; /* such as "max-size 4096; alignment 16; coalesces true" or "shape 2 0; nullable false" */
 
-  /* Makes everything as new. Without it, each case gets a new process. */
+  /* Makes everything as new. Without it, each case gets a process of its own. */
   void (*reset)(void);
 
   /* A handle is what malloc returned. NULL is a refusal, which is always allowed. */
@@ -79,21 +87,125 @@ typedef struct {
   uint64_t (*hash)(void *object);
   size_t (*allowance)(void);
   int (*written_slots)(void); /* 1: the last collection told ho_wrote of every slot that it wrote. 0: it fell back. */
+
+  /* The rest of an allocator's interface. A sized call is told the alignment that was asked for, or 0. */
+  void *(*calloc)(size_t count, size_t size);
+  void *(*aligned_alloc)(size_t alignment, size_t size);
+  void (*free_sized)(void *handle, size_t size, size_t alignment);
+  void *(*realloc_sized)(void *handle, size_t old_size, size_t alignment, size_t size);
+  int (*check_integrity)(void);      /* 1: the heap is whole. 0: it is damaged. */
+  void (*maintain)(unsigned choice); /* anything that must leave live blocks alone, such as a trim */
+
+  /* Arenas. use_arena starts each case: manage this memory from now on, or return 0 to refuse it. */
+  int (*use_arena)(void *memory, size_t bytes);
+  void (*arena_reset)(void);
+  uintptr_t (*arena_mark)(void);
+  void (*arena_rewind)(uintptr_t mark);
 } ho_subject;
 
-/* All of this lives on ho_serve's stack, out of reach of an allocator that overruns its static arena. */
+/* Any garbage collector. Operands are the numbers of roots, and a root named `from` may be HO_NULL. */
+#define HO_NULL 0xFFFFFFFFu
+typedef struct {
+  const char *name;
+  const char *limits; /* such as "max-roots 64; max-references 8; reclaims all" */
+  void (*reset)(void);
+
+  /* References start as null, word 0 as the id and the other words as 0. An allocation returns 0 to refuse. */
+  int (*allocate)(uint32_t root, uint32_t id, uint32_t references, uint32_t words, uint32_t variant);
+  void (*copy)(uint32_t to, uint32_t from);
+  void (*store)(uint32_t root, uint32_t index, uint32_t from);
+  void (*load)(uint32_t to, uint32_t root, uint32_t index);
+  void (*write)(uint32_t root, uint32_t index, uint32_t value);
+  int64_t (*read)(uint32_t root, uint32_t index); /* -1 if the root is null */
+  void (*collect)(void);
+
+  /* Optional. */
+  void (*minor)(void);
+  void (*step)(uint32_t work);
+  int (*allocate_weak)(uint32_t root, uint32_t id, uint32_t target);
+  void (*deref)(uint32_t to, uint32_t root);
+  int (*allocate_ephemeron)(uint32_t root, uint32_t id, uint32_t key, uint32_t value);
+  void (*lookup)(uint32_t to, uint32_t root, uint32_t key);
+  void (*set_finalizer)(uint32_t root); /* the finalizer calls ho_finalized_id */
+  void (*pin)(uint32_t root);
+  void (*unpin)(uint32_t root);
+  uint64_t (*address)(uint32_t root);
+  uint64_t (*hash)(uint32_t root);
+  size_t (*used_blocks)(void);
+  size_t (*used_bytes)(void);
+} ho_gc;
+
+/* ---- The rest is the adapter. You need only ho_serve, ho_serve_gc and the notices, from ho_freed to ho_wrote_root. ---- */
+
+enum { HO_PERIOD = 251, HO_CHUNK = 64 * HO_PERIOD, HO_GUARD = 4096, HO_FENCE = 1 << 16, HO_GUARD_BYTE = 0xFD };
+enum { HO_VALUE, HO_REFUSED, HO_SKIPPED, HO_END, HO_FREED, HO_FINALIZED };
+
+typedef struct {
+  void *handle;
+  size_t size, room, filled;
+  uint32_t alignment, seed;
+} ho_slot;
+
+typedef struct {
+  uint32_t kind;
+  uint64_t value;
+} ho_answer;
+
+/* What belongs to one case. */
+typedef struct {
+  ho_slot *slots;
+  size_t slot_count, arena_bytes, arena_room;
+  unsigned char *arena, *arena_pages;
+} ho_tables;
+
+/* Mapped apart, out of reach of an allocator that overruns its memory, and shared with each forked process. */
 typedef struct {
   ho_subject subject;
-  int out, is_listening;
+  ho_gc gc;
+  int out, is_listening, is_in_script, is_forked, wants_fork;
   size_t in_start, in_end, out_length;
-  char input[1 << 14], output[1 << 14];
+  ho_tables tables;
+  unsigned char pattern[HO_CHUNK + HO_PERIOD], zeros[HO_CHUNK];
+  char input[1 << 16], output[1 << 16];
 } ho_state;
 
 static ho_state *ho_;
 
+/* Zeroed pages between two fences that nothing may touch. */
+static inline void *ho_map(size_t bytes, int sharing) {
+  size_t inner = (bytes + HO_FENCE - 1) / HO_FENCE * HO_FENCE;
+#ifdef MAP_ANON
+  char *pages = (char *)mmap(NULL, inner + 2 * HO_FENCE, PROT_NONE, sharing | MAP_ANON, -1, 0);
+#else
+  int zero = open("/dev/zero", O_RDWR);
+  char *pages = (char *)mmap(NULL, inner + 2 * HO_FENCE, PROT_NONE, sharing, zero, 0);
+  close(zero);
+#endif
+  if (pages == (char *)MAP_FAILED || mprotect(pages + HO_FENCE, inner, PROT_READ | PROT_WRITE) != 0)
+    perror("heap_oracle.h has no memory for its own tables"), _exit(71);
+  return pages + HO_FENCE;
+}
+
+static inline void ho_unmap(void *pages, size_t bytes) {
+  if (pages) munmap((char *)pages - HO_FENCE, (bytes + HO_FENCE - 1) / HO_FENCE * HO_FENCE + 2 * HO_FENCE);
+}
+
+#if defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define HO_ASAN 1
+#endif
+#endif
+#if defined(HO_ASAN) || defined(__SANITIZE_ADDRESS__)
+#include <sanitizer/asan_interface.h>
+#define ho_unpoison __asan_unpoison_memory_region
+#else
+#define ho_unpoison(start, bytes) ((void)0)
+#endif
+
 static inline void ho_flush(void) {
   for (size_t done = 0; done < ho_->out_length;) {
-    ssize_t count = write(ho_->out, ho_->output + done, ho_->out_length - done);
+    ssize_t count = (write)(ho_->out, ho_->output + done, ho_->out_length - done);
+    if (count < 0 && errno == EINTR) continue;
     if (count <= 0) _exit(0);
     done += (size_t)count;
   }
@@ -116,8 +228,20 @@ static inline void ho_put_number(uint64_t value) {
   ho_put(digits + at);
 }
 
+static inline void ho_put_record(uint32_t kind, uint64_t value) {
+  uint32_t record[3] = {kind, (uint32_t)value, (uint32_t)(value >> 32)};
+  if (ho_->out_length + sizeof record > sizeof ho_->output) ho_flush();
+  memcpy(ho_->output + ho_->out_length, record, sizeof record);
+  ho_->out_length += sizeof record;
+}
+
 static inline void ho_notice(const char *notice, int count, uint64_t first, uint64_t second) {
   if (!ho_ || !ho_->is_listening) return;
+  if (ho_->is_in_script) {
+    /* An allocator's script has no use for notices, and its threads must not share the output. */
+    if (ho_->gc.allocate) ho_put_record(strcmp(notice, "freed") == 0 ? HO_FREED : HO_FINALIZED, first);
+    return;
+  }
   ho_put(notice);
   ho_put_number(first);
   if (count == 2) ho_put_number(second);
@@ -127,15 +251,19 @@ static inline void ho_notice(const char *notice, int count, uint64_t first, uint
 /* Call these from your hooks. Give the handle that malloc returned; addresses that the oracle does not know are ignored. */
 static inline void ho_freed(void *handle) { ho_notice("freed", 1, (uintptr_t)handle, 0); }
 static inline void ho_finalized(void *handle) { ho_notice("finalized", 1, (uintptr_t)handle, 0); }
+/* The same for an ho_gc, with an object's id. Call them on the thread that serves, inside one of its callbacks. */
+static inline void ho_freed_id(uint32_t id) { ho_notice("freed", 1, id, 0); }
+static inline void ho_finalized_id(uint32_t id) { ho_notice("finalized", 1, id, 0); }
 /* Call these as a collection writes a slot. `object` is the address that the slot's owner had before it. */
 static inline void ho_wrote(void *object, size_t index) { ho_notice("wrote", 2, (uintptr_t)object, index); }
 static inline void ho_wrote_root(size_t index) { ho_notice("wrote-root", 1, index, 0); }
 
 /* Replies are sent when no request is left to read, so a batch of them costs one write. */
 static inline char ho_next(void) {
-  if (ho_->in_start == ho_->in_end) {
+  while (ho_->in_start == ho_->in_end) {
     ho_flush();
-    ssize_t count = read(0, ho_->input, sizeof ho_->input);
+    ssize_t count = (read)(0, ho_->input, sizeof ho_->input);
+    if (count < 0 && errno == EINTR) continue;
     if (count <= 0) _exit(0);
     ho_->in_start = 0;
     ho_->in_end = (size_t)count;
@@ -148,6 +276,14 @@ static inline void ho_word(char word[32]) {
   for (char next = ho_next(); next > ' ' || length == 0; next = ho_next())
     if (next > ' ' && length < 31) word[length++] = next;
   word[length] = 0;
+}
+
+static inline uint32_t ho_script_word(void) {
+  uint32_t word = 0;
+  if (ho_->in_end - ho_->in_start < 4)
+    for (int shift = 0; shift < 32; shift += 8) word |= (uint32_t)(unsigned char)ho_next() << shift;
+  else memcpy(&word, ho_->input + ho_->in_start, 4), ho_->in_start += 4;
+  return word;
 }
 
 /* "null" reads as 0. */
@@ -177,12 +313,43 @@ static inline void ho_put_limits(const char *limits) {
   }
 }
 
-static inline int ho_hello(const ho_subject *s) {
-  int is_compactor = s->kind && strcmp(s->kind, "compactor") == 0;
+/* In the order of their codes in a script, from HO_GC_FIRST on, each with its number of operands. */
+enum { HO_GC_FIRST = 64, HO_GC_METHODS = 20 };
+static const char *const ho_gc_requests[HO_GC_METHODS] = {
+    "5allocate", "2copy", "3store", "3load", "3write", "2read", "0collect", "0minor", "1step", "3allocate-weak", "2deref",
+    "4allocate-ephemeron", "3lookup", "1set-finalizer", "1pin", "1unpin", "1address", "1hash", "0used-blocks", "0used-bytes"};
+
+static inline void ho_greet(const char *kind, const char *name) {
+  const uint16_t one = 1;
   ho_number();
-  ho_put("heap-oracle 1 "), ho_put(s->kind ? s->kind : "allocator");
-  if (s->name) ho_put("\nname "), ho_put(s->name);
-  ho_put(is_compactor ? "\noffers restart" : "\noffers restart fill verify");
+  ho_put("heap-oracle 1 "), ho_put(kind);
+  if (name) ho_put("\nname "), ho_put(name);
+  ho_put(ho_->is_forked ? "\noffers fork" : "\noffers restart");
+  /* Scripts are little-endian. */
+  if (*(const char *)&one) ho_put(" script");
+}
+
+static inline int ho_hello_gc(const ho_gc *g) {
+  const int has[HO_GC_METHODS] = {
+      !!g->allocate, !!g->copy, !!g->store, !!g->load, !!g->write, !!g->read, !!g->collect, !!g->minor, !!g->step,
+      !!g->allocate_weak, !!g->deref, !!g->allocate_ephemeron, !!g->lookup, !!g->set_finalizer, !!g->pin, !!g->unpin,
+      !!g->address, !!g->hash, !!g->used_blocks, !!g->used_bytes};
+  ho_greet("gc", g->name);
+  if (g->reset) ho_put(" reset");
+  for (int method = 0; method < HO_GC_METHODS; method++)
+    if (has[method]) ho_put(" "), ho_put(ho_gc_requests[method] + 1);
+  ho_put("\n");
+  ho_put_limits(g->limits ? g->limits : "");
+  return ho_put("ready\n"), 1;
+}
+
+static inline int ho_is_kind(const ho_subject *s, const char *kind) { return s->kind && strcmp(s->kind, kind) == 0; }
+
+static inline int ho_hello(const ho_subject *s) {
+  int is_compactor = ho_is_kind(s, "compactor");
+  if (ho_is_kind(s, "gc")) return ho_hello_gc(&ho_->gc);
+  ho_greet(s->kind ? s->kind : "allocator", s->name);
+  if (!is_compactor) ho_put(" fill verify");
 #define HO_OFFER(callback, request) (s->callback ? ho_put(" " request) : (void)0)
 #ifdef HEAP_ORACLE_THREADS
   HO_OFFER(start_thread, "start-thread switch-thread"), HO_OFFER(end_thread, "end-thread");
@@ -204,6 +371,11 @@ static inline int ho_hello(const ho_subject *s) {
   HO_OFFER(set_reference, "write"), HO_OFFER(get_reference, "read");
   HO_OFFER(set_root, "set-root"), HO_OFFER(get_root, "get-root"), HO_OFFER(register_again, "register-again");
   HO_OFFER(hash, "hash"), HO_OFFER(allowance, "allowance"), HO_OFFER(written_slots, "written-slots");
+  HO_OFFER(calloc, "calloc verify-zeros"), HO_OFFER(aligned_alloc, "aligned-alloc");
+  HO_OFFER(free_sized, "free-sized"), HO_OFFER(realloc_sized, "realloc-sized");
+  HO_OFFER(check_integrity, "check-integrity"), HO_OFFER(maintain, "maintain");
+  HO_OFFER(use_arena, "use-arena verify-guards"), HO_OFFER(arena_reset, "arena-reset");
+  HO_OFFER(arena_mark, "arena-mark"), HO_OFFER(arena_rewind, "arena-rewind");
 #undef HO_OFFER
   if (!is_compactor) ho_put("\nlimit size-bits"), ho_put_number(8 * sizeof(size_t));
   else if (!s->set_data || !s->get_data) ho_put("\nlimit max-data 0");
@@ -212,16 +384,198 @@ static inline int ho_hello(const ho_subject *s) {
   return ho_put("ready\n"), 1;
 }
 
-static inline int ho_payload(const ho_subject *s, int fills) {
-  void *handle = ho_pointer();
-  volatile unsigned char *bytes = (unsigned char *)(s->dereference ? s->dereference(handle) : handle);
-  uint64_t start = ho_number(), end = ho_number();
-  unsigned phase = (unsigned)((ho_number() + start) % 251);
-  for (uint64_t at = start; at < end; at++, phase = phase == 250 ? 0 : phase + 1) {
-    if (fills) bytes[at] = (unsigned char)(1 + phase);
-    else if (bytes[at] != 1 + phase) return ho_ok_number(at);
+#define HO_SOUND (~(uint64_t)0)
+enum { HO_FILL, HO_VERIFY, HO_ZEROS };
+
+/* Fills or compares part of a block. Gives the offset of the first wrong byte, or HO_SOUND. */
+static inline uint64_t ho_bytes(int job, void *handle, uint64_t start, uint64_t end, uint32_t seed) {
+  unsigned char *bytes = (unsigned char *)(ho_->subject.dereference ? ho_->subject.dereference(handle) : handle);
+  const unsigned char *right = job == HO_ZEROS ? ho_->zeros : ho_->pattern + (seed + start) % HO_PERIOD;
+  for (uint64_t at = start; at < end; at += HO_CHUNK) {
+    size_t length = end - at < HO_CHUNK ? (size_t)(end - at) : (size_t)HO_CHUNK;
+    if (job == HO_FILL) memcpy(bytes + at, right, length);
+    else if (memcmp(bytes + at, right, length) != 0) {
+      size_t same = 0;
+      while (same + 1 < length && bytes[at + same] == right[same]) same++;
+      return at + same;
+    }
   }
-  return fills ? ho_ok() : (ho_put("ok -1\n"), 1);
+  return HO_SOUND;
+}
+
+/* Of a block above 1 MiB, only the two ends. */
+static inline uint64_t ho_block(int job, const ho_slot *slot, size_t bytes) {
+  size_t limit = bytes < slot->room ? bytes : slot->room, head = bytes > 1 << 20 ? (size_t)1 << 15 : bytes;
+  uint64_t wrong = ho_bytes(job, slot->handle, 0, head < limit ? head : limit, slot->seed);
+  return wrong != HO_SOUND || head == bytes ? wrong : ho_bytes(job, slot->handle, bytes - head, limit, slot->seed);
+}
+
+static inline void *ho_use_arena(size_t bytes, size_t offset, int content) {
+  ho_tables *t = &ho_->tables;
+  /* The last arena stays mapped, since the subject may look at it as it lets go. */
+  if (offset + bytes + 2 * HO_GUARD > t->arena_room)
+    t->arena_pages = (unsigned char *)ho_map(t->arena_room = 2 * (offset + bytes + 2 * HO_GUARD), MAP_PRIVATE);
+  t->arena = t->arena_pages + HO_GUARD + offset;
+  t->arena_bytes = bytes;
+  ho_unpoison(t->arena_pages, t->arena_room);
+  memset(t->arena - HO_GUARD, HO_GUARD_BYTE, HO_GUARD);
+  memset(t->arena, content, bytes);
+  memset(t->arena + bytes, HO_GUARD_BYTE, HO_GUARD);
+  return ho_->subject.use_arena(t->arena, bytes) ? t->arena : NULL;
+}
+
+/* The first guard byte that has changed, counting those before the arena and then those after it. */
+static inline uint64_t ho_verify_guards(void) {
+  const unsigned char *sides[2] = {ho_->tables.arena - HO_GUARD, ho_->tables.arena + ho_->tables.arena_bytes};
+  for (size_t side = 0; side < 2; side++) {
+    if (sides[side][0] == HO_GUARD_BYTE && memcmp(sides[side], sides[side] + 1, HO_GUARD - 1) == 0) continue;
+    for (size_t at = 0; at < HO_GUARD; at++)
+      if (sides[side][at] != HO_GUARD_BYTE) return side * HO_GUARD + at;
+  }
+  return HO_SOUND;
+}
+
+static inline ho_answer ho_answer_of(uint32_t kind, uint64_t value) {
+  ho_answer answer = {kind, value};
+  return answer;
+}
+
+static inline ho_answer ho_value(uint64_t value) { return ho_answer_of(HO_VALUE, value); }
+static inline size_t ho_size(const uint32_t *halves) { return (size_t)((uint64_t)halves[1] << 32 | halves[0]); }
+
+/* A refusal leaves the slot as it was. */
+static inline ho_answer ho_granted(ho_slot *slot, void *handle, size_t size, uint32_t alignment) {
+  if (!handle) return ho_answer_of(HO_REFUSED, 0);
+  slot->handle = handle, slot->size = slot->room = size, slot->alignment = alignment;
+  return ho_value((uintptr_t)handle);
+}
+
+/* One instruction of an allocator's script. Below code 16, operand 0 is a slot. */
+static inline ho_answer ho_perform(const ho_subject *s, uint32_t code, const uint32_t *o) {
+  ho_slot *slot = code < 16 ? ho_->tables.slots + o[0] : NULL;
+  size_t bytes, count;
+  void *handle = slot ? slot->handle : NULL;
+  if (code <= 3) slot->handle = NULL, slot->filled = 0;
+  else if (code <= 12 && !handle) return ho_answer_of(HO_SKIPPED, 0);
+  switch (code) {
+    case 1: return ho_granted(slot, (s->malloc)(ho_size(o + 1)), ho_size(o + 1), 0);
+    case 2: return ho_granted(slot, (s->calloc)(ho_size(o + 1), ho_size(o + 3)), ho_size(o + 1) * ho_size(o + 3), 0);
+    case 3: return ho_granted(slot, (s->aligned_alloc)(o[3], ho_size(o + 1)), ho_size(o + 1), o[3]);
+    case 4: return ho_granted(slot, (s->realloc)(handle, ho_size(o + 1)), ho_size(o + 1), 0);
+    case 5: return ho_granted(slot, s->realloc_sized(handle, slot->size, slot->alignment, ho_size(o + 1)), ho_size(o + 1), slot->alignment);
+    case 6: return slot->handle = NULL, (s->free)(handle), ho_value(0);
+    case 7: return slot->handle = NULL, (s->free_sized)(handle, slot->size, slot->alignment), ho_value(0);
+    case 8: return slot->handle = NULL, ho_value(0);
+    case 9: return bytes = s->usable_size(handle), slot->room = o[1] && bytes > slot->size ? bytes : slot->size, ho_value(bytes);
+    case 10: return slot->seed = o[1], ho_block(HO_FILL, slot, slot->filled = slot->room), ho_value(0);
+    case 11: return ho_value(ho_block(HO_VERIFY, slot, slot->filled));
+    case 12: return ho_value(ho_block(HO_ZEROS, slot, slot->size));
+    case 13: return slot->handle = (void *)s->arena_mark(), ho_value(0);
+    case 14: return s->arena_rewind((uintptr_t)handle), ho_value(0);
+    case 16: return s->arena_reset(), ho_value(0);
+    case 17: return handle = ho_use_arena(o[0], o[1], (int)o[2]), ho_answer_of(handle ? HO_VALUE : HO_REFUSED, (uintptr_t)handle);
+    case 18: return ho_value(ho_verify_guards());
+    case 19: return ho_value(s->check_integrity() != 0);
+    case 20: return s->maintain(o[0]), ho_value(0);
+    case 21: return ho_value(s->used_bytes());
+    case 22: return ho_value(s->used_blocks());
+    case 23: return ho_value(s->pages_in_use());
+    case 24: return s->size_class(ho_size(o), &bytes, &count) ? ho_value(bytes) : ho_answer_of(HO_REFUSED, 0);
+    default: return ho_answer_of(HO_SKIPPED, 0);
+  }
+}
+
+static inline ho_answer ho_perform_gc(const ho_gc *g, uint32_t method, const uint32_t *o) {
+  int64_t word;
+  switch (method) {
+    case 0: return ho_value(g->allocate(o[0], o[1], o[2], o[3], o[4]) != 0);
+    case 1: g->copy(o[0], o[1]); break;
+    case 2: g->store(o[0], o[1], o[2]); break;
+    case 3: g->load(o[0], o[1], o[2]); break;
+    case 4: (g->write)(o[0], o[1], o[2]); break;
+    case 5: return word = (g->read)(o[0], o[1]), word == -1 ? ho_answer_of(HO_REFUSED, 0) : ho_value((uint64_t)word);
+    case 6: g->collect(); break;
+    case 7: (g->minor)(); break;
+    case 8: g->step(o[0]); break;
+    case 9: return ho_value(g->allocate_weak(o[0], o[1], o[2]) != 0);
+    case 10: g->deref(o[0], o[1]); break;
+    case 11: return ho_value(g->allocate_ephemeron(o[0], o[1], o[2], o[3]) != 0);
+    case 12: g->lookup(o[0], o[1], o[2]); break;
+    case 13: g->set_finalizer(o[0]); break;
+    case 14: g->pin(o[0]); break;
+    case 15: g->unpin(o[0]); break;
+    case 16: return ho_value(g->address(o[0]));
+    case 17: return ho_value(g->hash(o[0]));
+    case 18: return ho_value(g->used_blocks());
+    case 19: return ho_value(g->used_bytes());
+  }
+  return ho_value(0);
+}
+
+static inline uint64_t ho_now_ms(void) {
+  struct timeval now;
+  gettimeofday(&now, NULL);
+  return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_usec / 1000;
+}
+
+static inline void ho_make_slots(size_t count) {
+  ho_tables *t = &ho_->tables;
+  if (count <= t->slot_count) return;
+  ho_slot *slots = (ho_slot *)ho_map(2 * count * sizeof(ho_slot), MAP_PRIVATE);
+  if (t->slots) memcpy(slots, t->slots, t->slot_count * sizeof(ho_slot));
+  ho_unmap(t->slots, t->slot_count * sizeof(ho_slot));
+  t->slots = slots, t->slot_count = 2 * count;
+}
+
+/* A collector's instruction says what it should answer, so that a damaged heap is not used further. */
+static inline int ho_is_expected(ho_answer answer, uint32_t expected) {
+  return expected == 0xFFFFFFFFu || (expected == 0xFFFFFFFEu ? answer.kind == HO_REFUSED : answer.kind == HO_VALUE && answer.value == expected);
+}
+
+static inline void ho_script(void) {
+  uint64_t words = ho_number(), slots = ho_number(), is_careful = ho_number(), flushed_at = ho_now_ms();
+  uint32_t operands[256], done = 0;
+  ho_make_slots((size_t)slots);
+  for (ho_->is_in_script = 1; words > 0;) {
+    uint32_t head = ho_script_word(), code = head & 255, count = head >> 8 & 255;
+    for (uint32_t index = 0; index < count; index++) operands[index] = ho_script_word();
+    words -= 1 + count;
+    if (is_careful) ho_flush();
+    ho_answer answer = code < HO_GC_FIRST ? ho_perform(&ho_->subject, code, operands) : ho_perform_gc(&ho_->gc, code - HO_GC_FIRST, operands + 1);
+    ho_put_record(answer.kind, answer.value);
+    if (code >= HO_GC_FIRST && !ho_is_expected(answer, operands[0])) break;
+    /* Silence is taken for a hang. */
+    if (++done % 32 == 0 && ho_now_ms() - flushed_at > 20) ho_flush(), flushed_at = ho_now_ms();
+  }
+  for (; words > 0; words--) ho_script_word();
+  ho_->is_in_script = 0;
+  ho_put_record(HO_END, 0);
+  /* The next case may hang, and this one must not be blamed. */
+  ho_flush();
+}
+
+static inline int ho_put_answer(ho_answer answer) {
+  if (answer.kind == HO_REFUSED) return ho_ok_pointer(NULL);
+  return answer.value == HO_SOUND ? (ho_put("ok -1\n"), 1) : ho_ok_number(answer.value);
+}
+
+static inline int ho_payload(int job) {
+  void *handle = ho_pointer();
+  uint64_t start = ho_number(), end = ho_number();
+  uint64_t wrong = ho_bytes(job, handle, start, end, job == HO_ZEROS ? 0 : (uint32_t)ho_number());
+  return job == HO_FILL ? ho_ok() : ho_put_answer(ho_value(wrong));
+}
+
+static inline int ho_answer_gc(const ho_gc *g, const char *request) {
+  const uint32_t valued = 1 << 0 | 1 << 5 | 1 << 9 | 1 << 11 | 15 << 16;
+  uint32_t method = 0, operands[5] = {0};
+  char word[32];
+  while (method < HO_GC_METHODS && strcmp(request, ho_gc_requests[method] + 1) != 0) method++;
+  if (method == HO_GC_METHODS) return 0;
+  for (int index = 0; index < ho_gc_requests[method][0] - '0'; index++)
+    ho_word(word), operands[index] = word[0] == 'n' ? HO_NULL : (uint32_t)strtoull(word, NULL, 10);
+  ho_answer answer = ho_perform_gc(g, method, operands);
+  return valued >> method & 1 ? ho_put_answer(answer) : ho_ok();
 }
 
 #define HO_IS(name) (strcmp(request, name) == 0)
@@ -229,7 +583,8 @@ static inline int ho_payload(const ho_subject *s, int fills) {
 static inline int ho_answer_allocator(const ho_subject *s, const char *request) {
   size_t size, count;
   void *handle;
-  if (HO_IS("fill") || HO_IS("verify")) return ho_payload(s, request[0] == 'f');
+  if (HO_IS("fill")) return ho_payload(HO_FILL);
+  if (HO_IS("verify")) return ho_payload(HO_VERIFY);
   if (HO_IS("malloc")) return ho_ok_pointer((s->malloc)((size_t)ho_number()));
   if (HO_IS("free")) return (s->free)(ho_pointer()), ho_ok();
   if (HO_IS("realloc")) return handle = ho_pointer(), ho_ok_pointer((s->realloc)(handle, (size_t)ho_number()));
@@ -242,6 +597,25 @@ static inline int ho_answer_allocator(const ho_subject *s, const char *request) 
   if (!HO_IS("size-class")) return 0;
   if (!s->size_class((size_t)ho_number(), &size, &count)) return ho_ok_pointer(NULL);
   return ho_put("ok"), ho_put_number(size), ho_put_number(count), ho_put("\n"), 1;
+}
+
+/* Where scripts are not to be had, their instructions come as lines. */
+static inline int ho_answer_wider(const ho_subject *s, const char *request) {
+  size_t first, second;
+  void *handle;
+  if (HO_IS("verify-zeros")) return ho_payload(HO_ZEROS);
+  if (HO_IS("calloc")) return first = (size_t)ho_number(), ho_ok_pointer((s->calloc)(first, (size_t)ho_number()));
+  if (HO_IS("aligned-alloc")) return first = (size_t)ho_number(), ho_ok_pointer((s->aligned_alloc)(first, (size_t)ho_number()));
+  if (HO_IS("free-sized")) return handle = ho_pointer(), first = (size_t)ho_number(), (s->free_sized)(handle, first, (size_t)ho_number()), ho_ok();
+  if (HO_IS("realloc-sized"))
+    return handle = ho_pointer(), first = (size_t)ho_number(), second = (size_t)ho_number(), ho_ok_pointer(s->realloc_sized(handle, first, second, (size_t)ho_number()));
+  if (HO_IS("check-integrity")) return ho_ok_number(s->check_integrity() != 0);
+  if (HO_IS("maintain")) return s->maintain((unsigned)ho_number()), ho_ok();
+  if (HO_IS("use-arena")) return first = (size_t)ho_number(), second = (size_t)ho_number(), ho_ok_pointer(ho_use_arena(first, second, (int)ho_number()));
+  if (HO_IS("verify-guards")) return ho_put_answer(ho_value(ho_verify_guards()));
+  if (HO_IS("arena-reset")) return s->arena_reset(), ho_ok();
+  if (HO_IS("arena-mark")) return ho_ok_number(s->arena_mark());
+  return HO_IS("arena-rewind") && (s->arena_rewind((uintptr_t)ho_number()), ho_ok());
 }
 
 static inline int ho_answer_short_term(const ho_subject *s, const char *request) {
@@ -341,8 +715,13 @@ static inline void ho_loop(long self) {
   for (char request[32];;) {
     ho_word(request);
     ho_->is_listening = !HO_IS("reset");
-    if (ho_answer_allocator(s, request) || ho_answer_short_term(s, request) || ho_answer_compactor(s, request)) continue;
-    if (HO_IS("reset")) s->reset(), ho_ok();
+    if (ho_is_kind(s, "gc") ? ho_answer_gc(&ho_->gc, request)
+                            : ho_answer_allocator(s, request) || ho_answer_short_term(s, request) ||
+                                  ho_answer_compactor(s, request) || ho_answer_wider(s, request))
+      continue;
+    if (HO_IS("script")) ho_script();
+    else if (HO_IS("reset")) s->reset(), ho_ok();
+    else if (HO_IS("fork")) ho_ok(), ho_->wants_fork = 1, _exit(0);
     else if (HO_IS("restart")) ho_ok(), ho_flush(), _exit(75);
     else if (HO_IS("hello")) ho_hello(s);
     else if (!ho_answer_threads(self, request)) ho_put("unknown request "), ho_put(request), ho_put("\n");
@@ -351,18 +730,70 @@ static inline void ho_loop(long self) {
 
 #undef HO_IS
 
-/* Answers the oracle's requests on standard input and output until it closes them. */
-static inline int ho_serve(const ho_subject *subject) {
-  ho_state state;
-  memset(&state, 0, sizeof state);
-  state.subject = *subject;
-  state.out = dup(1);
+static inline int ho_file_has(const char *path, const char *text) {
+  int file = open(path, O_RDONLY);
+  size_t matched = 0;
+  char part[4096];
+  for (ssize_t count; file >= 0 && text[matched] && (count = (read)(file, part, sizeof part)) > 0;)
+    for (ssize_t at = 0; at < count && text[matched]; at++) matched = part[at] == text[matched] ? matched + 1 : part[at] == text[0];
+  if (file >= 0) close(file);
+  return !text[matched];
+}
+
+/* A fork has none of the other threads, and does not get a copy of shared memory. */
+static inline int ho_may_fork(void) {
+#ifdef HEAP_ORACLE_NO_FORK
+  return 0;
+#else
+  return ho_file_has("/proc/self/status", "Threads:\t1\n") && !ho_file_has("/proc/self/maps", " rw-s ") &&
+         !ho_file_has("/proc/self/smaps", " dc ") && !ho_file_has("/proc/self/smaps", " wf ");
+#endif
+}
+
+/* Stays as the set-up left it, and returns in a new child for each case. When a child dies, it dies the same way. */
+static inline void ho_fork_for_each_case(void) {
+  int status = 0;
+  signal(SIGCHLD, SIG_DFL);
+  do {
+    memset(&ho_->tables, 0, sizeof ho_->tables);
+    ho_->wants_fork = 0;
+    pid_t child = fork();
+    if (child == 0) return;
+    if (child < 0) perror("heap_oracle.h cannot fork"), _exit(71);
+    while (waitpid(child, &status, 0) < 0 && errno == EINTR) continue;
+  } while (ho_->wants_fork);
+  ho_flush();
+  _exit(WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status));
+}
+
+static inline int ho_start(const ho_subject *subject, const ho_gc *gc) {
+  int has_reset = subject->reset != NULL;
+#ifdef HEAP_ORACLE_THREADS
+  if (subject->start_thread) has_reset = 0;
+#endif
+  int forks = !has_reset && ho_may_fork();
+  ho_state *state = (ho_state *)ho_map(sizeof(ho_state), forks ? MAP_SHARED : MAP_PRIVATE);
+  for (size_t at = 0; at < sizeof state->pattern; at++) state->pattern[at] = (unsigned char)(1 + at % HO_PERIOD);
+  state->subject = *subject;
+  if (gc) state->gc = *gc;
+  state->is_forked = forks;
+  state->out = dup(1);
   dup2(2, 1);
   setvbuf(stdout, NULL, _IONBF, 0);
-  ho_ = &state;
+  ho_ = state;
+  if (forks) ho_fork_for_each_case();
   ho_loop(0);
-  ho_ = NULL;
   return 0;
+}
+
+/* Answers the oracle's requests on standard input and output until it closes them. */
+static inline int ho_serve(const ho_subject *subject) { return ho_start(subject, NULL); }
+
+static inline int ho_serve_gc(const ho_gc *gc) {
+  ho_subject subject;
+  memset(&subject, 0, sizeof subject);
+  subject.kind = "gc", subject.reset = gc->reset;
+  return ho_start(&subject, gc);
 }
 
 #endif
