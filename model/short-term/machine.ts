@@ -1,4 +1,3 @@
-import { match } from 'ts-pattern';
 import { isAllocatorType } from '../../spec/allocator/operations.js';
 import { plainStep } from '../../spec/repeat.js';
 import { configWith, MAX_SIZE_BYTES, type MemoryConfig } from '../../spec/short-term/config.js';
@@ -121,17 +120,28 @@ export function carryOut(
 }
 
 function follow(next: Next, event: LifetimeEvent, events: MemoryEvent[]): void {
-  match(event)
-    .with({ type: 'born' }, ({ id, object }) => allocate(next, id, object))
-    .with({ type: 'released' }, ({ holder }) => release(next, holder, events))
-    .with({ type: 'refreshed' }, ({ holder, clock, ticks }) => addDescriptor(next.descriptors, holder, clock, ticks))
-    .with({ type: 'ran-out' }, { type: 'refused' }, () => undefined)
-    .with({ type: 'advanced' }, ({ clock, thread }) => turnRing(next.descriptors, clock, thread, 1))
-    .with({ type: 'dropped' }, ({ clock, thread }) =>
-      turnRing(next.descriptors, clock, thread, Number.POSITIVE_INFINITY),
-    )
-    .with({ type: 'resized' }, ({ id, sizeBytes }) => resize(next, id, sizeBytes, events))
-    .exhaustive();
+  switch (event.type) {
+    case 'born':
+      allocate(next, event.id, event.object);
+      break;
+    case 'resized':
+      resize(next, event.id, event.sizeBytes, events);
+      break;
+    case 'released':
+      release(next, event.holder, events);
+      break;
+    case 'refreshed':
+      addDescriptor(next.descriptors, event.holder, event.clock, event.ticks);
+      break;
+    case 'advanced':
+      turnRing(next.descriptors, event.clock, event.thread, 1);
+      break;
+    case 'dropped':
+      turnRing(next.descriptors, event.clock, event.thread, Number.POSITIVE_INFINITY);
+      break;
+    default:
+      event.type satisfies 'ran-out' | 'refused';
+  }
 }
 
 function allocate(next: Next, id: Id, { name, sizeBytes, region }: LiveObject): void {

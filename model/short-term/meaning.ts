@@ -1,9 +1,8 @@
-import { match, P } from 'ts-pattern';
 import type { MemoryConfig } from '../../spec/short-term/config.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type Size } from '../../spec/short-term/trace.js';
 import { isWhole } from '../../spec/words.js';
 import { emptyIdTable, emptyRow, emptyTable } from '../collections.js';
-import { present, produce } from '../draft.js';
+import { present } from '../draft.js';
 import { refuse, unlessRefused } from '../refusal.js';
 import {
   advance,
@@ -64,15 +63,55 @@ export function stepLifetimes(
   largestSize = Number.MAX_VALUE,
 ): LifetimeStep {
   return unlessRefused(state, () => {
-    const events: LifetimeEvent[] = [];
-    return {
-      state: produce(state, (now) =>
-        apply({ now: now as Mutable<Lifetimes>, config, step, largestSize, events }, operation),
-      ),
-      events,
-    };
+    // A copy one level deep is a draft: all below that level is persistent.
+    const turn: Turn = { now: { ...state }, config, step, largestSize, events: [] };
+    apply(turn, operation);
+    return { state: turn.now, events: turn.events };
   });
 }
+
+type Meaning<O> = (turn: Turn, operation: O, thread: string) => unknown;
+
+/** What each operation does. */
+const MEANINGS: { readonly [T in Operation['type']]: Meaning<Operation & { type: T }> } = {
+  malloc: allocate,
+  free: (turn, { object }) => free(turn, object),
+  realloc(turn, { object, size }) {
+    const [id, live] = objectOutsideRegions(turn, object);
+    turn.now.holders = turn.now.holders.set(id, { ...live, sizeBytes: bytesIn(turn, size) });
+    turn.events.push({ type: 'resized', id, sizeBytes: bytesIn(turn, size) });
+  },
+  read: (turn, { object }) => objectNamed(turn, object),
+  write: (turn, { object }) => objectNamed(turn, object),
+  finalizer(turn, { object, veto }) {
+    const [id, live] = objectOutsideRegions(turn, object);
+    turn.now.holders = turn.now.holders.set(id, { ...live, finalizer: veto ? 'veto' : 'plain' });
+  },
+  refresh(turn, { object, extension, clock }, thread) {
+    const [id, { region }] = objectNamed(turn, object);
+    refresh(turn, region ?? id, thread, extension, clock);
+  },
+  tick: (turn, { clock }, thread) =>
+    clock === GLOBAL_CLOCK ? tickGlobally(turn, thread) : advance(turn, clockNamed(turn, thread, clock)),
+  collect: () => undefined,
+  clock: (turn, { clock }, thread) => registerClock(turn, thread, clock),
+  'unregister-clock': (turn, { clock }, thread) => unregisterClock(turn, thread, clock),
+  region({ now }, { region }) {
+    if (now.regions.has(region)) refuse('name-in-use', `there is a region ${region} already`);
+    now.regions = now.regions.set(region, UNUSED);
+  },
+  'refresh-region': (turn, { region, extension, clock }, thread) =>
+    refresh(turn, regionNamed(turn, region), thread, extension, clock),
+  'unregister-region'(turn, { region }) {
+    const id = regionNamed(turn, region);
+    if (present(turn.now.holders, id).expiries.length === 0) end(turn, id, 'released');
+    turn.now.regions = turn.now.regions.delete(region);
+  },
+  thread: (turn, { name }) => startThread(turn, name),
+  block: (turn, _, thread) => block(turn, thread),
+  resume: (turn, _, thread) => resume(turn, thread),
+  end: (turn, _, thread) => endThread(turn, thread),
+};
 
 function apply(turn: Turn, operation: Operation): void {
   const { thread = MAIN_THREAD, type } = operation;
@@ -80,49 +119,10 @@ function apply(turn: Turn, operation: Operation): void {
   const isCall = type !== 'read' && type !== 'write';
   if (isCall && blocked !== (type === 'resume'))
     refuse('wrong-thread-state', `thread ${thread} is ${blocked ? '' : 'not '}blocked`);
-  match(operation)
-    .with({ type: 'malloc' }, (malloc) => allocate(turn, thread, malloc))
-    .with({ type: 'free' }, ({ object }) => free(turn, object))
-    .with({ type: 'refresh' }, ({ object, extension, clock }) => {
-      const [id, { region }] = objectNamed(turn, object);
-      refresh(turn, region ?? id, thread, extension, clock);
-    })
-    .with({ type: 'tick' }, ({ clock }) =>
-      clock === GLOBAL_CLOCK ? tickGlobally(turn, thread) : advance(turn, clockNamed(turn, thread, clock)),
-    )
-    .with({ type: 'realloc' }, ({ object, size }) => {
-      const [id, live] = objectOutsideRegions(turn, object);
-      turn.now.holders = turn.now.holders.set(id, { ...live, sizeBytes: bytesIn(turn, size) });
-      turn.events.push({ type: 'resized', id, sizeBytes: bytesIn(turn, size) });
-    })
-    .with({ type: P.union('read', 'write') }, ({ object }) => objectNamed(turn, object))
-    .with({ type: 'collect' }, () => undefined)
-    .with({ type: 'finalizer' }, ({ object, veto }) => {
-      const [id, live] = objectOutsideRegions(turn, object);
-      turn.now.holders = turn.now.holders.set(id, { ...live, finalizer: veto ? 'veto' : 'plain' });
-    })
-    .with({ type: 'clock' }, ({ clock }) => registerClock(turn, thread, clock))
-    .with({ type: 'unregister-clock' }, ({ clock }) => unregisterClock(turn, thread, clock))
-    .with({ type: 'region' }, ({ region }) => {
-      if (turn.now.regions.has(region)) refuse('name-in-use', `there is a region ${region} already`);
-      turn.now.regions = turn.now.regions.set(region, UNUSED);
-    })
-    .with({ type: 'refresh-region' }, ({ region, extension, clock }) =>
-      refresh(turn, regionNamed(turn, region), thread, extension, clock),
-    )
-    .with({ type: 'unregister-region' }, ({ region }) => {
-      const id = regionNamed(turn, region);
-      if (present(turn.now.holders, id).expiries.length === 0) end(turn, id, 'released');
-      turn.now.regions = turn.now.regions.delete(region);
-    })
-    .with({ type: 'thread' }, ({ name }) => startThread(turn, name))
-    .with({ type: 'block' }, () => block(turn, thread))
-    .with({ type: 'resume' }, () => resume(turn, thread))
-    .with({ type: 'end' }, () => endThread(turn, thread))
-    .exhaustive();
+  (MEANINGS[type] as Meaning<Operation>)(turn, operation, thread);
 }
 
-function allocate(turn: Turn, thread: string, malloc: Malloc): void {
+function allocate(turn: Turn, malloc: Malloc, thread: string): void {
   const { now, config } = turn;
   if (now.names.has(malloc.object)) refuse('name-in-use', `there is an object ${malloc.object} already`);
   const sizeBytes = bytesIn(turn, malloc.size);
