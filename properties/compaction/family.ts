@@ -10,6 +10,7 @@ import { compactionPicture } from './picture.js';
 import { openCompactor } from './requests.js';
 import { collectorCheck } from './rules/collector-equals-model.js';
 import { compactorChecks } from './rules/compactor-contract.js';
+import { assessCompaction } from './rules/evidence.js';
 import { REFUTED_COMPACTION_CLAIMS } from './rules/refuted-claims.js';
 import type { CompactorSubject } from './subject.js';
 
@@ -29,7 +30,7 @@ export const COMPACTION: Family<CompactorSubject | CollectorSubject> = {
   kinds: { compactor: { limits: compactorLimits.optional() }, collector: { algorithm: z.enum(COLLECTOR_NAMES) } },
   openOver: openCompactor,
   async checksFor(subject, link) {
-    if (subject.kind === 'collector') return [collectorCheck(subject)];
+    if (subject.kind === 'collector') return [{ ...collectorCheck(subject), assess: assessCompaction }];
     const plan = { objects: 1, references: 2, data: 2, roots: 1, deadRatio: 0, settings: DEFAULT_SETTINGS };
     const offers = await offersOf(subject.name, link, () => subject.open(plan));
     requireMethods(subject.name, offers, 'a subject of kind compactor', [

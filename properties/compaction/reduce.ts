@@ -16,17 +16,43 @@ import {
 import { isAccepted, plainName, type Reducer, type Removal, smaller, withoutRange } from '../engine/reducer.js';
 
 /** What a pointer to a removed object becomes. */
-type Redirect = (removed: GraphObject, owner: string | null) => string | null;
+type Redirect = (target: string, owner: string | null) => string | null;
+type MakeRedirect = (removed: ReadonlyMap<string, GraphObject>, graph: Graph) => Redirect;
+
+const toNull: MakeRedirect = () => () => null;
+const toOwner: MakeRedirect = () => (_, owner) => owner;
+
+/**
+ * To the first object that stays on the path of first references, so that any half can go from a long path and the
+ * rest still hangs together. At the path's end it brings no null into a heap that has none.
+ */
+const onwards: MakeRedirect = (removed, graph) => {
+  const hasNull = objectsOf(graph).some(({ references }) => references.includes(null));
+  const ends = new Map<string, string | null>();
+  return (target, owner) => {
+    const path: string[] = [];
+    let next: string | null = target;
+    while (next !== null && removed.has(next) && !ends.has(next)) {
+      const from: string = next;
+      ends.set(from, null);
+      path.push(from);
+      next = removed.get(from)?.references.find((name) => name !== null && name !== from) ?? null;
+    }
+    const end = next !== null && removed.has(next) ? (ends.get(next) ?? null) : next;
+    for (const name of path) ends.set(name, end);
+    return end ?? (hasNull ? null : owner);
+  };
+};
 
 /** A long schedule goes in this many parts. Trying each of its steps would take longer than all the rest. */
 const SCHEDULE_PARTS = 16;
 
 export const heapReducer: Reducer<HeapCase> = {
   removals: [
-    objectRemoval(() => null),
-    objectRemoval((removed) => removed.references.find((target) => target !== null) ?? null),
-    objectRemoval((_, owner) => owner),
-    keepingAllowance(objectRemoval(() => null)),
+    objectRemoval(onwards),
+    objectRemoval(toNull),
+    objectRemoval(toOwner),
+    keepingAllowance(objectRemoval(toNull)),
     {
       count: ({ graph }) => graph.roots.length,
       without: (heap, from, to) => withGraph(heap, { roots: withoutRange(heap.graph.roots, from, to) }),
@@ -47,15 +73,15 @@ export const heapReducer: Reducer<HeapCase> = {
   isValid: ({ graph }) => isAccepted(() => layOut(graph)),
 };
 
-function withGraph(heap: HeapCase, change: Partial<Graph>): HeapCase {
+export function withGraph(heap: HeapCase, change: Partial<Graph>): HeapCase {
   return { ...heap, graph: { ...heap.graph, ...change } };
 }
 
-function withObjects(heap: HeapCase, change: (objects: readonly GraphObject[]) => GraphObject[]): HeapCase {
+export function withObjects(heap: HeapCase, change: (objects: readonly GraphObject[]) => GraphObject[]): HeapCase {
   return withGraph(heap, { spaces: heap.graph.spaces.map((space) => ({ ...space, objects: change(space.objects) })) });
 }
 
-function objectRemoval(redirect: Redirect): Removal<HeapCase> {
+function objectRemoval(makeRedirect: MakeRedirect): Removal<HeapCase> {
   return {
     count: ({ graph }) => objectsOf(graph).length,
     without(heap, from, to) {
@@ -64,11 +90,9 @@ function objectRemoval(redirect: Redirect): Removal<HeapCase> {
           .slice(from, to)
           .map((object) => [object.name, object]),
       );
-      const follow = (target: string | null, owner: string | null): string | null => {
-        const gone = target === null ? undefined : removed.get(target);
-        const next = gone ? redirect(gone, owner) : target;
-        return next !== null && removed.has(next) ? owner : next;
-      };
+      const redirect = makeRedirect(removed, heap.graph);
+      const follow = (target: string | null, owner: string | null): string | null =>
+        target !== null && removed.has(target) ? redirect(target, owner) : target;
       const smallerHeap = withObjects(heap, (objects) =>
         objects
           .filter((object) => !removed.has(object.name))

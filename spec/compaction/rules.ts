@@ -23,6 +23,12 @@ export const COMPACTION_RULES = {
     statement: 'A reachable object keeps its identity hash, lock state and age.',
     source: paper('sections 3.3 and 4.1'),
   },
+  'compaction.objects-slide': {
+    statement:
+      'Survivors stay in the stretch of memory that they were allocated in, or slide down below it over garbage from ' +
+      'start-up. A collector that copies them to another space is not a sliding compactor.',
+    source: paper('section 2'),
+  },
   'compaction.order-preserved': {
     statement: 'Reachable objects keep their order in memory, and none overlaps another.',
     source: paper('section 2'),

@@ -11,11 +11,12 @@ import {
   type Slot,
 } from '../../../spec/compaction/heap.js';
 import { ask, askEach, type Dialogue, SubjectError } from '../../engine/dialogue.js';
-import { Abandoned } from '../../engine/judge.js';
+import { Violated } from '../../engine/judge.js';
 import { requireNumber } from '../../subjects/session.js';
 import { allOnesMinus } from '../../subjects/wire.js';
 import type { Shape } from '../generate/graphs.js';
 import type { Contents, Look, Sighting } from '../rules/graph-preserved.js';
+import { firstDataDifference } from '../rules/sliding.js';
 import type { CompactorSession, ObjectFields, WrittenSlot } from '../subject.js';
 
 export const shapeOf = ({ references, data }: Pick<GraphObject | HeapObject, 'references' | 'data'>): Shape => ({
@@ -24,6 +25,9 @@ export const shapeOf = ({ references, data }: Pick<GraphObject | HeapObject, 're
 });
 
 const READ_AHEAD = 512;
+const UNREADABLE = Number.NEGATIVE_INFINITY;
+
+type Reading = Sighting & { readonly contents: Contents };
 
 /**
  * A subject's heap, seen as one of ours: addresses count from its first object, so that they are the same in every
@@ -31,21 +35,21 @@ const READ_AHEAD = 512;
  */
 export class ForeignHeap {
   private base = 0;
-  /** Where the last object starts. Its size cannot be seen, and nothing may come to lie above it. */
-  private highest = 0;
 
   constructor(
     private readonly session: CompactorSession,
     private readonly dataBits: number,
   ) {}
 
-  *build(graph: Graph): Dialogue<Heap> {
+  /** Undefined: the subject has no room for it. */
+  *build(graph: Graph): Dialogue<Heap | undefined> {
     const planned = objectsOf(graph);
     const answers = yield* askEach(planned, (object) => this.session.allocate(shapeOf(object)));
-    if (answers.includes(null)) throw new Abandoned();
+    if (answers.includes(null)) return undefined;
     const ascending = answers.map((answer) => requireNumber(answer, 'allocate')).sort((left, right) => left - right);
     this.base = ascending[0] ?? 0;
-    this.highest = (ascending.at(-1) ?? 0) - this.base;
+    // The size of the last object cannot be seen.
+    const top = (ascending.at(-1) ?? 0) - this.base + 1;
     const ends = new Map(
       ascending.map((address, index) => [address - this.base, (ascending[index + 1] ?? address + 1) - this.base]),
     );
@@ -71,13 +75,7 @@ export class ForeignHeap {
     yield* askEach(roots, (root, index) => root.registeredTwice && this.session.registerAgain?.(index));
     const headers = yield* askEach(objects, (object) => this.hashOf(object, object.address));
     const hashed = objects.map((object, index) => ({ ...object, header: headers[index] }));
-    const space = {
-      role: 'old',
-      start: 0,
-      top: this.highest + 1,
-      capacityWords: this.highest + 1,
-      deadRatio: 0,
-    } as const;
+    const space = { role: 'old', start: 0, top, capacityWords: top, deadRatio: 0 } as const;
     return { spaces: [space], objects: hashed.sort((left, right) => left.address - right.address), roots };
   }
 
@@ -115,7 +113,7 @@ export class ForeignHeap {
   looker(before: Heap): Look {
     const live = before.objects.length > 4 * READ_AHEAD ? reachable(before) : [];
     const positions = new Map(live.map((object, index) => [object, index]));
-    const seen = new Map<HeapObject, Sighting & { readonly contents: Contents | undefined }>();
+    const seen = new Map<HeapObject, Reading>();
     const withNeighbours = ({ object, address }: Sighting): Sighting[] => {
       const run = [{ object, address }];
       for (
@@ -129,22 +127,16 @@ export class ForeignHeap {
       }
       return run;
     };
+    const [{ start, top }] = before.spaces;
+    const isInside = ({ address }: Sighting): boolean => address >= start && address < top;
     const heap = this;
     return function* look(sightings) {
       const unread = sightings.filter(({ object, address }) => seen.get(object)?.address !== address);
-      const wanted = (unread.length === 1 ? withNeighbours(unread[0]) : unread).filter(
-        ({ address }) => address >= 0 && address <= heap.highest,
-      );
-      const fields = yield* askEach(wanted, ({ object, address }) =>
-        heap.session.read(heap.base + address, shapeOf(object)),
-      );
-      const headers = yield* askEach(wanted, ({ object, address }) => heap.hashOf(object, address));
-      wanted.forEach((sighting, index) => {
-        seen.set(sighting.object, {
-          ...sighting,
-          contents: { ...heap.contentsFrom(fields[index]), header: headers[index], classAddress: null },
-        });
-      });
+      const wanted = unread.length === 1 ? withNeighbours(unread[0]) : unread;
+      const inside = wanted.filter(isInside);
+      const outside = wanted.filter((sighting) => !isInside(sighting));
+      for (const reading of [...(yield* heap.read(inside)), ...(yield* heap.readIfIntact(outside))])
+        seen.set(reading.object, reading);
       return sightings.map(({ object, address }) =>
         seen.get(object)?.address === address ? seen.get(object)?.contents : undefined,
       );
@@ -158,6 +150,32 @@ export class ForeignHeap {
         ? rootSlot(slot.root)
         : fieldSlot(names.get(slot.object) ?? `@${slot.object - this.base}`, slot.index),
     );
+  }
+
+  private *read(sightings: readonly Sighting[]): Dialogue<Reading[]> {
+    if (sightings.length === 0) return [];
+    const fields = yield* askEach(sightings, ({ object, address }) =>
+      this.session.read(this.base + address, shapeOf(object)),
+    );
+    const headers = yield* askEach(sightings, ({ object, address }) => this.hashOf(object, address));
+    return sightings.map(({ object, address }, index) => {
+      const { references, data } = this.contentsFrom(fields[index]);
+      return { object, address, contents: { references, data, header: headers[index], classAddress: null } };
+    });
+  }
+
+  /** An object may have slid over garbage from start-up, or been copied. If not, the pointer is wild and so is the read. */
+  private *readIfIntact(sightings: readonly Sighting[]): Dialogue<Reading[]> {
+    const possible = sightings.filter(({ address }) => Number.isSafeInteger(address) && this.base + address >= 0);
+    try {
+      return (yield* this.read(possible)).filter(
+        ({ object, contents }) =>
+          firstDataDifference(object.data, contents.data) < 0 && !contents.references.includes(UNREADABLE),
+      );
+    } catch (error) {
+      if (error instanceof Violated || error instanceof SubjectError) return [];
+      throw error;
+    }
   }
 
   /** A negative number becomes its two's complement, so that a word's top bits are tested too. */
@@ -202,7 +220,7 @@ export class ForeignHeap {
   }
 
   private inward(answer: unknown, method: string): Reference {
-    if (answer === undefined && method === 'read') return Number.NEGATIVE_INFINITY;
+    if (answer === undefined && method === 'read') return UNREADABLE;
     return answer === null ? null : requireNumber(answer, method) - this.base;
   }
 }

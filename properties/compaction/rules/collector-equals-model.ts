@@ -10,12 +10,21 @@ import type { Judge } from '../../engine/judge.js';
 import { type CollectorOutcome, type CollectorSubject, outcomeOf } from '../adapters/collector-subject.js';
 import { arbitraryHeap } from '../generate/heaps.js';
 import { namedAfter } from '../observation.js';
+import { triggersOf } from '../triggers.js';
 import { type Expectation, expectationOf } from './expectation.js';
 import { followGraph } from './graph-preserved.js';
 import { differenceFrom, heapDifference } from './heap-difference.js';
 import { judgeEconomy } from './no-needless-work.js';
 import { HEAP_SITUATIONS, noteSituations, SRC_SITUATIONS } from './situations.js';
-import { fatesOf, judgeData, judgeExactness, judgeHeaders, judgePlacement, SLIDING_RULES } from './sliding.js';
+import {
+  fatesOf,
+  judgeData,
+  judgeExactness,
+  judgeHeaders,
+  judgePlacement,
+  SLIDING_RULES,
+  witnessMoves,
+} from './sliding.js';
 
 const SRC_RULES = [
   'src.updates-exactly-changed',
@@ -54,6 +63,7 @@ export function collectorCheck(
     ],
     situations: [...HEAP_SITUATIONS, ...(src ? SRC_SITUATIONS : [])],
     arbitrary: arbitraryHeap({ layouts: true, parallel: isParallel }),
+    triggersOf,
     *examine(heapCase, judge) {
       yield* allowTimeFor(heapCase, judge);
       const { settings, schedule } = heapCase;
@@ -106,6 +116,7 @@ export function* judgeOutcome(
   judgeHeaders(judge, fates);
   for (const space of before.spaces) judgePlacement(judge, space, allowanceWords(space), fates);
   judge.expectNone('compaction.equals-model', heapDifference(after, heap));
+  witnessMoves(judge, fates);
   const isClassWord = (slot: Slot): boolean => slot.endsWith('[class]');
   if (!written || [...changed].some(isClassWord)) return;
   const touched = written.find(isClassWord);

@@ -4,15 +4,18 @@ import type { Heap, HeapObject } from '../../../spec/compaction/heap.js';
 import type { CaseArbitrary } from '../../engine/arbitrary.js';
 import type { Check } from '../../engine/check.js';
 import { ask, type Dialogue, explained } from '../../engine/dialogue.js';
-import { type Judge, Violated } from '../../engine/judge.js';
+import { Abandoned, type Judge, Violated } from '../../engine/judge.js';
 import { openSession, requireNumber } from '../../subjects/session.js';
 import { ForeignHeap, shapeOf } from '../adapters/foreign-heap.js';
 import { DEFAULT_GRAPH_LIMITS, type GraphLimits, generateBroadGraph, generateDeepGraph } from '../generate/graphs.js';
 import { arbitraryHeap, arbitraryLargeHeap } from '../generate/heaps.js';
 import type { CompactorPlan, CompactorSession, CompactorSubject } from '../subject.js';
+import { triggersOf } from '../triggers.js';
 import { allowTimeFor } from './collector-equals-model.js';
+import { assessCompaction, FACTS } from './evidence.js';
 import { followGraph } from './graph-preserved.js';
 import {
+  type Fate,
   fatesOf,
   judgeData,
   judgeExactness,
@@ -20,6 +23,7 @@ import {
   judgeNothingMoved,
   judgePlacement,
   SLIDING_RULES,
+  witnessMoves,
 } from './sliding.js';
 
 /** Larger heaps are collected once, not three times. */
@@ -41,6 +45,7 @@ export function compactorChecks(subject: CompactorSubject, offers: ReadonlySet<s
     situations,
     rules: [
       ...SLIDING_RULES,
+      'compaction.objects-slide',
       'compaction.allocates-after-survivors',
       'compaction.headers-preserved',
       'src.updates-exactly-changed',
@@ -50,10 +55,15 @@ export function compactorChecks(subject: CompactorSubject, offers: ReadonlySet<s
       ...(!offers.has('writtenSlots') && { 'src.updates-exactly-changed': 'needs writtenSlots' }),
     },
     unfit: (heapCase) => unfit(heapCase, limits, subject),
+    triggersOf,
     examine: (heapCase, judge) => examine(subject, heapCase, judge),
   });
+  const hasReferences = limits.shapes?.some(({ references }) => references > 0) ?? limits.maxReferences > 0;
   return [
-    check('graphs', 1, arbitraryHeap(limits), ['an object moves']),
+    {
+      ...check('graphs', 1, arbitraryHeap(limits), ['an object moves']),
+      assess: (shown) => assessCompaction(shown, hasReferences),
+    },
     check('broad graphs', 0.006, arbitraryLargeHeap(generateBroadGraph, limits), []),
     check('deep graphs', 0.001, arbitraryLargeHeap(generateDeepGraph, limits), []),
   ];
@@ -102,6 +112,8 @@ function* examine(subject: CompactorSubject, heapCase: HeapCase, judge: Judge): 
   const session = yield* openSession(judge, () => subject.open(planOf(heapCase)));
   const foreign = new ForeignHeap(session, subject.limits?.dataBits ?? 31);
   const built = yield* foreign.build(heapCase.graph);
+  if (built?.objects.length !== 0) judge.witness(built ? FACTS.taken : FACTS.refused);
+  if (!built) throw new Abandoned();
   const allowance = requireNumber((yield* ask(() => session.allowance?.())) ?? 0, 'allowance');
   const collection = (before: Heap): Dialogue<Heap> => collectAndJudge(judge, session, foreign, before, allowance);
 
@@ -145,16 +157,21 @@ function* collectAndJudge(
   const found = new Map<HeapObject, HeapObject>();
   let objects: HeapObject[];
   const sofar = (): Heap => ({ ...before, objects: [...found.values()], roots });
+  let [space] = before.spaces;
   const modelled = (): Heap =>
-    slide({
-      ...before,
-      spaces: [{ ...before.spaces[0], deadRatio: (100 * (allowance + 0.5)) / before.spaces[0].capacityWords }],
-    });
+    slide({ ...before, spaces: [{ ...space, deadRatio: (100 * (allowance + 0.5)) / space.capacityWords }] });
+  let fates: Fate[];
   try {
     objects = yield* followGraph(judge, before, targets, foreign.looker(before), found);
-    judgePlacement(judge, before.spaces[0], allowance, fatesOf(before.objects, objects));
+    fates = fatesOf(before.objects, objects);
+    judgeSliding(judge, before.objects, fates);
+    // What lay below the first allocation was garbage from start-up.
+    const start = Math.min(space.start, objects[0]?.address ?? 0);
+    if (start < space.start) judge.witness(FACTS.slidBelow);
+    space = { ...space, start, capacityWords: space.top - start };
+    judgePlacement(judge, space, allowance, fates);
   } catch (error) {
-    if (!(error instanceof Violated)) throw error;
+    if (!(error instanceof Violated) || error.violation.rule === 'compaction.objects-slide') throw error;
     throw new Violated({
       ...error.violation,
       explanation: error.violation.explanation + stalePointerHint(before, modelled(), sofar()),
@@ -162,12 +179,32 @@ function* collectAndJudge(
   } finally {
     judge.watcher?.(() => ({ kind: 'heap', expected: modelled(), actual: sofar(), isPartial: true, written: slots }));
   }
-  const fates = fatesOf(before.objects, objects);
   judgeData(judge, fates);
   if (session.hash) judgeHeaders(judge, fates);
-  const after = { ...before, objects, roots };
+  const after = { spaces: [space], objects, roots };
   if (slots) judgeExactness(judge, 'src.updates-exactly-changed', slots, changedSlots(before, after));
+  witnessMoves(judge, fates);
   return after;
+}
+
+/** Survivors that all left their space, and did not just slide down in order, were copied. */
+function judgeSliding(judge: Judge, before: readonly HeapObject[], fates: readonly Fate[]): void {
+  const stray = fates.find(
+    ([was, { address }], index) => address > was.address || (index > 0 && address < fates[index - 1][1].address),
+  );
+  const allLeft = fates.every(
+    ([, { address }]) => address < before[0].address || address > before[before.length - 1].address,
+  );
+  judge.insist('compaction.objects-slide', !stray || !allLeft, () => {
+    const [was, now] = stray as Fate;
+    return {
+      object: was.name,
+      note: 'it was copied away',
+      explanation:
+        `This collector does not slide: every survivor left its space, ${was.name} from ${was.address} to ${now.address}, and can be read there.\n` +
+        'The kind compactor is for sliding compactors only. The kind gc takes a copying collector, and any other.',
+    };
+  });
 }
 
 /** A pointer that was not updated leads the walk astray, so the cause may lie before the symptom. */
@@ -187,15 +224,13 @@ function* judgeNextAllocation(judge: Judge, foreign: ForeignHeap, built: Heap, {
   if (!dead) return;
   const last = objects.at(-1);
   const address = yield* foreign.allocateGarbage(shapeOf(dead));
-  const end = last ? last.address + last.sizeWords : 0;
-  const exact = !last || foreign.hasKnownSize(last, built);
-  judge.expect(
-    'compaction.allocates-after-survivors',
-    address !== null && (exact ? address === end : address >= end),
-    () => ({
-      object: dead.name,
-      note: 'its room was not given out again',
-      explanation: `After the collection, a new object like ${dead.name} ${address === null ? 'was refused' : `was put at ${address}`}. ${last ? `The last survivor, ${last.name}, is at ${last.address}.` : 'The heap is empty.'}`,
-    }),
-  );
+  const isRight = (at: number): boolean => {
+    if (!last) return at <= 0;
+    return foreign.hasKnownSize(last, built) ? at === last.address + last.sizeWords : at > last.address;
+  };
+  judge.expect('compaction.allocates-after-survivors', address !== null && isRight(address), () => ({
+    object: dead.name,
+    note: 'its room was not given out again',
+    explanation: `After the collection, a new object like ${dead.name} ${address === null ? 'was refused' : `was put at ${address}`}. ${last ? `The last survivor, ${last.name}, is at ${last.address}.` : 'The heap is empty.'}`,
+  }));
 }

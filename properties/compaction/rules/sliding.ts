@@ -1,6 +1,7 @@
 import { contains, type Header, type HeapObject, type Slot, type Space } from '../../../spec/compaction/heap.js';
 import type { RuleName } from '../../../spec/rules.js';
 import type { Judge } from '../../engine/judge.js';
+import { FACTS } from './evidence.js';
 
 /** A reachable object before and after a collection. */
 export type Fate = readonly [before: HeapObject, after: HeapObject];
@@ -92,6 +93,13 @@ export function judgePlacement(judge: Judge, space: Space, allowance: number, fa
     end = address + sizeWords;
     previous = name;
   }
+}
+
+/** Tells the judge what a collection that passed has shown. */
+export function witnessMoves(judge: Judge, fates: readonly Fate[]): void {
+  if (fates.some(([was, now]) => was.address !== now.address)) judge.witness(FACTS.moved);
+  if (fates.some(([was, now]) => was.references.some((target, index) => target !== now.references[index])))
+    judge.witness(FACTS.updated);
 }
 
 export function judgeNothingMoved(judge: Judge, fates: readonly Fate[]): void {
