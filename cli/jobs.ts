@@ -63,3 +63,13 @@ export async function withJobs<T>(size: number, work: (pool: JobPool | undefined
     await pool?.close();
   }
 }
+
+/** Does one job in a process that has done no other. */
+export async function inNewJob<T>(job: Job): Promise<T> {
+  const pool = new JobPool(1);
+  try {
+    return await pool.run<T>(job);
+  } finally {
+    await pool.close();
+  }
+}

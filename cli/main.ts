@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { SubjectError } from '../properties/engine/dialogue.js';
+import { PARTIAL_FILES } from '../properties/engine/store.js';
 import { printable } from '../properties/report/describe.js';
 import { OracleError } from '../spec/errors.js';
 import { defineCheck } from './commands/check.js';
@@ -13,7 +15,7 @@ import { defineRules } from './commands/rules.js';
 import { defineRun } from './commands/run.js';
 import { defineVectors } from './commands/vectors.js';
 import { type Define, examples } from './options.js';
-import { EXIT, exit, exitOnSignals, print, printJson, progress, warn } from './output.js';
+import { EXIT, exit, exitOnSignals, print, printJson, progress, tellSupervisor, warn } from './output.js';
 
 const COMMANDS: Readonly<Record<string, Define>> = {
   check: defineCheck,
@@ -31,7 +33,7 @@ async function main(): Promise<number> {
   const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
   const program = new Command('heap-oracle')
     .description(
-      'An oracle for allocators and compacting collectors. Exit status: 0 all holds, 1 a rule is violated, 2 bad usage or input, 3 the subject does not start or speak the protocol.',
+      'An oracle for allocators and garbage collectors. Exit status: 0 all holds, 1 a rule is violated or the run showed too little, 2 bad usage or input, 3 the subject does not start or speak the protocol.',
     )
     .version(version)
     .exitOverride()
@@ -65,7 +67,10 @@ async function statusFor(error: unknown): Promise<number> {
 }
 
 exitOnSignals();
+PARTIAL_FILES.subscribe((partial) => tellSupervisor({ partial: resolve(partial as string) }));
 // A reader such as `head` may leave early.
-process.stdout.on('error', () => undefined);
+process.stdout.on('error', () => tellSupervisor({ closed: 1 }));
+process.stderr.on('error', () => tellSupervisor({ closed: 2 }));
+process.on('disconnect', () => exit(EXIT.defect)).channel?.unref();
 process.on('uncaughtException', async (error) => exit(await statusFor(error)));
 exit(await main().catch(statusFor));

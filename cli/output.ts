@@ -69,3 +69,12 @@ export function exitOnSignals(): void {
   for (const [signal, status] of Object.entries({ SIGHUP: 129, SIGINT: 130, SIGQUIT: 131, SIGTERM: 143 }))
     process.on(signal, () => exit(status));
 }
+
+/** Tells bin.mjs, which outlives this process when that is stopped. */
+export function tellSupervisor(
+  news: { partial: string } | { saved: string; isKept: boolean } | { closed: 1 | 2 },
+): void {
+  if (process.connected) process.send?.(news, () => undefined);
+}
+
+export const noteSaved = (file: string, isKept: boolean): void => tellSupervisor({ saved: printable(file), isKept });

@@ -15,6 +15,11 @@ export interface Source {
   readonly exec?: string;
 }
 
+/** Leaves out a command's other options. */
+export function sourceOf({ module, exec }: Source, names: readonly string[] = []): Source {
+  return { names, module, exec };
+}
+
 export function flagsOf({ module, exec }: Source): string[] {
   if (module !== undefined) return ['--module', module];
   return exec === undefined ? [] : ['--exec', exec];

@@ -157,13 +157,7 @@ async function exploreStates(
   const all: Case[] = [];
   let next = traces.next();
   for (; !next.done; next = traces.next()) all.push(next.value);
-  const { cases, situations, failures } = await runCases(check, all, new Judge(), DEFAULT_TIMEOUT_MS, true);
-  const counterexamples = failures.map(({ index, violation }) => ({
-    subject: check.subject,
-    check: check.name,
-    originalSize: 0,
-    violation,
-    case: all[index],
-  }));
+  const { cases, situations, failure } = await runCases(check, all, new Judge(), DEFAULT_TIMEOUT_MS);
+  const counterexamples = failure ? [{ subject: check.subject, check: check.name, originalSize: 0, ...failure }] : [];
   return { cases, states: next.value, situations, counterexamples };
 }

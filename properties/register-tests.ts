@@ -3,10 +3,10 @@ import type { Counterexample } from '../spec/counterexample.js';
 import { wholeFrom } from '../spec/words.js';
 import { type CampaignOptions, MAX_SEED, type Report, randomSeed, rulesOf, runCampaign } from './engine/campaign.js';
 import type { Check } from './engine/check.js';
-import { DEFAULT_FOLDER, loadCounterexamples } from './engine/store.js';
+import { DEFAULT_FOLDER, Store } from './engine/store.js';
 import { picture } from './families.js';
-import { describeCounterexample, replayCommand } from './report/describe.js';
-import { saveWithPage } from './report/save.js';
+import { describeCounterexample, printable, replayCommand } from './report/describe.js';
+import { saveWithPage, savingTo } from './report/save.js';
 
 export interface TestOptions extends Omit<CampaignOptions, 'saved'> {
   /** Where counterexamples are saved and looked for, `counterexamples` by default. */
@@ -24,33 +24,37 @@ export function registerTests(
 ): void {
   describe(name, async () => {
     const checks = await load();
-    const { folder = DEFAULT_FOLDER } = options;
+    const store = new Store(options.folder ?? DEFAULT_FOLDER, console.warn);
     let campaign: Promise<Report> | undefined;
     const report = (): Promise<Report> =>
-      (campaign ??= runCampaign(checks, {
-        ...options,
-        ...fromEnvironment(),
-        saved: loadCounterexamples(folder, console.warn),
-      }));
-    const failureOf = async (found: Counterexample): Promise<Error> =>
-      failure(
-        describeCounterexample(found, replayCommand(await saveWithPage(folder, found, checks, picture), replayFlags)),
-      );
+      (campaign ??= runCampaign(checks, { ...options, ...fromEnvironment(), saved: store.load() }, savingTo(store)));
+    const failureOf = async (all: readonly Counterexample[]): Promise<Error> => {
+      const texts: string[] = [];
+      for (const found of all) {
+        const file = await saveWithPage(store, found, checks, picture);
+        texts.push(describeCounterexample(found, file && replayCommand(file, replayFlags)));
+      }
+      return failure(texts.join('\n\n'));
+    };
     // The oracle has time limits of its own.
     const untimed = { timeout: 0 };
     for (const rule of rulesOf(checks)) {
       test(rule, untimed, async ({ skip }) => {
         const { counterexamples, notChecked } = await report();
-        const found = counterexamples.find(({ violation }) => violation.rule === rule);
-        if (found) throw await failureOf(found);
+        const found = counterexamples.filter(
+          ({ violation, alsoBreaks }) => violation.rule === rule || alsoBreaks?.includes(rule),
+        );
+        if (found.length > 0) throw await failureOf(found);
         if (notChecked[rule]) skip(`not checked: ${notChecked[rule]}`);
       });
     }
     test('no other rule is violated, and the cases reach every situation', untimed, async () => {
-      const { counterexamples, vacuous } = await report();
-      const other = counterexamples.find(({ violation }) => !rulesOf(checks).includes(violation.rule));
-      if (other) throw await failureOf(other);
-      if (vacuous.length > 0) throw failure(`The check is vacuous. No case reached: ${vacuous.join('; ')}`);
+      const { counterexamples, vacuous, notes } = await report();
+      const others = counterexamples.filter(({ violation }) => !rulesOf(checks).includes(violation.rule));
+      for (const note of notes) console.warn(printable(`NOTE on ${name}: ${note}`));
+      if (others.length > 0) throw await failureOf(others);
+      if (vacuous.length > 0)
+        throw failure(printable(`The check is vacuous. What never happened:\n${vacuous.join('\n')}`));
     });
   });
 }

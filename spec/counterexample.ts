@@ -26,6 +26,12 @@ export interface Counterexample {
   /** Rules that were left unchecked when it was found. */
   readonly skip?: readonly RuleName[];
   readonly originalSize: number;
+  /** Shrinking was stopped, or ran out of time. */
+  readonly notMinimal?: true;
+  /** How often it failed when it was run again, unless it always did. */
+  readonly runs?: { readonly failed: number; readonly of: number };
+  /** Other rules that this case breaks, or that were put down to the same cause. */
+  readonly alsoBreaks?: readonly RuleName[];
   readonly violation: Violation;
   readonly case: Case;
 }
@@ -40,6 +46,9 @@ const fileSchema = z.object({
   seed: z.number().optional(),
   skip: z.array(z.enum(RULE_NAMES)).optional(),
   originalSize: z.number(),
+  notMinimal: z.literal(true).optional(),
+  runs: z.object({ failed: z.number(), of: z.number() }).optional(),
+  alsoBreaks: z.array(z.enum(RULE_NAMES)).optional(),
   violation: z.object({
     rule: z.enum(RULE_NAMES, { error: 'this release has no such rule' }),
     explanation: z.string(),

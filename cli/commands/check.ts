@@ -8,14 +8,14 @@ import {
 } from '../../properties/engine/campaign.js';
 import type { Check } from '../../properties/engine/check.js';
 import { SKIPPED_STEP } from '../../properties/engine/check.js';
-import { runBatch } from '../../properties/engine/search.js';
-import { loadCounterexamples } from '../../properties/engine/store.js';
+import { Store } from '../../properties/engine/store.js';
 import type { Case } from '../../spec/case.js';
 import { layOut } from '../../spec/compaction/graph.js';
 import { badInput } from '../../spec/errors.js';
 import type { RuleName } from '../../spec/rules.js';
 import { wholeFrom } from '../../spec/words.js';
-import { type JobPool, withJobs } from '../jobs.js';
+import type { Where } from '../job.js';
+import { inNewJob, type JobPool, withJobs } from '../jobs.js';
 import {
   type Define,
   duration,
@@ -33,8 +33,8 @@ import { figure, type Outcome, progress, warn } from '../output.js';
 import { formatOf, isHeapFormat, readHeapFile, readTraceFile } from '../readers/files.js';
 import { withInput } from '../readers/input.js';
 import { campaignLines } from '../reports/campaign.js';
-import { report } from '../reports/violations.js';
-import { flagsOf, loadSubjects, type Source } from '../subjects.js';
+import { report, witnessFor } from '../reports/violations.js';
+import { flagsOf, loadSubjects, type Source, sourceOf } from '../subjects.js';
 
 interface Options extends Omit<Source, 'names'>, Pick<CampaignOptions, 'seed' | 'runs' | 'shard'> {
   readonly time?: number;
@@ -57,7 +57,7 @@ export const defineCheck: Define = (command, act) => {
     .argument('[name...]', 'subjects to check (default: all)')
     .addOption(seedOption('random'))
     .option('--runs <n>', 'generated cases for each check (default: 1000, or 0 with --case)', whole(0))
-    .option('--time <time>', 'generate cases for this long, such as 30 or 5m', duration)
+    .option('--time <time>', 'how long the whole run takes, shrinking included, such as 30 or 5m', duration)
     .addOption(jobsOption())
     .option('--shard <i/n>', 'run only the i-th of n parts of the campaign', shard)
     .option(
@@ -68,9 +68,7 @@ export const defineCheck: Define = (command, act) => {
     .addOption(skipOption())
     .addOption(timeoutOption())
     .addOption(outOption())
-    .action((names: string[], options: Options) =>
-      act(() => check({ names, module: options.module, exec: options.exec }, options)),
-    );
+    .action((names: string[], options: Options) => act(() => check(sourceOf(options, names), options)));
   examples(
     command,
     'check src --seed 42',
@@ -86,7 +84,9 @@ async function check(source: Source, options: Options): Promise<Outcome> {
   const flags = flagsOf(source);
   const cases: Case[] = [];
   for (const file of options.case ?? []) cases.push(await readCase(file));
-  const saved = loadCounterexamples(out, warn);
+  const deadline = performance.timeOrigin + (options.time ?? Number.POSITIVE_INFINITY);
+  const store = new Store(out, warn);
+  const saved = store.load();
   const subjects = await loadSubjects(source);
   cases.forEach((own, index) => {
     requireTaker(subjects.flat(), own, options.case?.[index]);
@@ -94,19 +94,23 @@ async function check(source: Source, options: Options): Promise<Outcome> {
   const campaign: CampaignOptions = {
     ...{ seed, cases, saved, shard: options.shard, skip: options.skip, timeoutMs: options.timeout },
     runs: options.runs ?? (cases.length > 0 && options.time === undefined ? 0 : undefined),
-    timeMs: options.time && options.time / subjects.length,
   };
   const reports: Report[] = [];
   await withJobs(options.jobs ?? 1, async (pool) => {
     for (const [index, checks] of subjects.entries()) {
       if (campaign.runs === 0 && cases.length > 0 && !cases.some((own) => checkFor(checks, own))) continue;
-      reports.push(await runCampaign(checks, campaign, executorFor(source, index, checks, pool)));
+      // A time that the start has used up still gives a subject its share of a second.
+      const timeMs =
+        options.time &&
+        Math.max(Math.min(options.time, 1000) / subjects.length, (deadline - Date.now()) / (subjects.length - index));
+      const executor = { ...executorFor(source, index, checks, pool), ...witnessFor(store) };
+      reports.push(await runCampaign(checks, { ...campaign, timeMs }, executor));
     }
   });
   const violations = await report(
     reports.flatMap(({ counterexamples }) => counterexamples),
-    out,
-    { checks: subjects.flat(), flags },
+    store,
+    { checks: subjects.flat(), flags, deadline: Math.max(deadline, Date.now()) + 500 },
   );
   const skipped =
     campaign.runs === 0 ? reports.reduce((sum, { situations }) => sum + (situations[SKIPPED_STEP] ?? 0), 0) : 0;
@@ -129,15 +133,20 @@ async function check(source: Source, options: Options): Promise<Outcome> {
 }
 
 function executorFor(source: Source, subject: number, checks: readonly Check[], pool: JobPool | undefined): Executor {
+  const start = performance.now();
+  const where = (check: Check): Where => ({ source, subject, check: checks.indexOf(check) });
   return {
-    jobs: pool?.size ?? 1,
-    run: (check, batch) =>
-      pool?.run({ type: 'batch', source, subject, check: checks.indexOf(check), batch }) ?? runBatch(check, batch),
-    onViolation: (rule) => warn(`${checks[0].subject} violates ${rule}; shrinking`),
-    onProgress: (check, cases, planned) =>
+    jobs: pool && { count: pool.size, run: (check, batch) => pool.run({ type: 'batch', ...where(check), batch }) },
+    inNewJob:
+      checks[0].outside && !checks[0].remote
+        ? (check, subjectCase, conditions) => inNewJob({ type: 'confirm', ...where(check), subjectCase, conditions })
+        : undefined,
+    onProgress(check, cases, planned, steps) {
+      const speed = `${figure(Math.round((1000 * steps) / (performance.now() - start)))} steps/s`;
       progress(
-        `${check.subject}, ${check.name}: ${figure(cases)}${Number.isFinite(planned) ? ` of ${figure(planned)}` : ''} cases`,
-      ),
+        `${check.subject}, ${check.name}: ${figure(cases)}${Number.isFinite(planned) ? ` of ${figure(planned)}` : ''} cases, ${speed}`,
+      );
+    },
   };
 }
 

@@ -5,8 +5,10 @@ import { RULE_NAMES } from '../../spec/rules.js';
 import { figure } from '../output.js';
 
 export function campaignLines(report: Report, listsRules: boolean): string[] {
-  const { subject, seed, cases, checked, notChecked, situations, vacuous, counterexamples } = report;
-  const violated = counterexamples.map(({ violation }) => violation.rule);
+  const { subject, seed, cases, checked, notChecked, situations, vacuous, notes, counterexamples } = report;
+  const violated = [
+    ...new Set(counterexamples.flatMap(({ violation, alsoBreaks = [] }) => [violation.rule, ...alsoBreaks])),
+  ];
   const held = RULE_NAMES.filter((rule) => checked[rule] && !violated.includes(rule));
   const verdict =
     violated.length > 0
@@ -16,13 +18,19 @@ export function campaignLines(report: Report, listsRules: boolean): string[] {
   const section = (title: string, lines: readonly string[]): string[] =>
     lines.length > 0 ? [`  ${title}`, ...lines.map((line) => `    ${line}`)] : [];
   const count = (times: number | undefined): string => figure(times ?? 0).padStart(9);
-  return [
-    `${violated.length + vacuous.length > 0 ? '✗' : '✓'} ${subject}: ${vacuous.length > 0 ? 'vacuous; ' : ''}${verdict} in ${counted(cases, 'case')}, seed ${seed}`,
-    ...(givenUp > cases / 10
+  const warnings = [
+    ...notes,
+    ...(givenUp > cases / 10 && vacuous.length === 0
       ? [
-          `  Warning: ${figure(givenUp)} cases were given up, so this says less than it seems. Does the subject refuse what its limits allow?`,
+          `${figure(givenUp)} cases were given up, so this says less than it seems. Does the subject refuse what its limits allow?`,
         ]
       : []),
+  ];
+  const title = `${violated.length + vacuous.length > 0 ? '✗' : '✓'} ${subject}: ${vacuous.length > 0 ? 'vacuous; ' : ''}${verdict}`;
+  return [
+    `${title} in ${counted(cases, 'case')}, seed ${seed}`,
+    ...section('It showed too little to pass. What never happened:', vacuous),
+    ...warnings.map((note) => `  NOTE: ${note}`),
     ...section('Checked, and how often:', listsRules ? held.map((rule) => `${count(checked[rule])}  ${rule}`) : []),
     ...section(
       'Not checked:',
@@ -36,7 +44,10 @@ export function campaignLines(report: Report, listsRules: boolean): string[] {
         .sort()
         .map((situation) => `${count(situations[situation])}  ${situation}`),
     ),
-    ...section('Vacuous, since no case reached:', vacuous),
+    // A long report ends on what matters most.
+    ...(listsRules && vacuous.length + warnings.length > 0 && violated.length === 0
+      ? ['', `${title}, but see ${vacuous.length > 0 ? 'what never happened' : 'the NOTE'} above.`]
+      : []),
     '',
   ];
 }

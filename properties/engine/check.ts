@@ -1,10 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
+import { productOf } from '../../spec/allocator/operations.js';
 import type { Case } from '../../spec/case.js';
 import type { Violation } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
 import type { CaseArbitrary } from './arbitrary.js';
 import { type Awaitable, ask, type Dialogue, drive, interruptibly } from './dialogue.js';
-import { Abandoned, type Counts, Judge, Violated } from './judge.js';
+import { Abandoned, type Counts, Judge, OutOfTime, Violated } from './judge.js';
 
 /** The process of a subject that has its own. */
 export interface Remote {
@@ -55,8 +56,8 @@ export interface Check<C extends Case = Case> {
   readonly budgetMs?: number;
   readonly remote?: Remote;
   readonly arbitrary: CaseArbitrary<C>;
-  /** Asks the subject whatever the generator needs to know, before the first case. */
-  prepare?(): Promise<void>;
+  /** Asks the subject whatever the generator needs to know, by that `Date.now()`. Only the first call need do anything. */
+  prepare?(deadline: number): Promise<void>;
   /** Starts a case before its turn, so that the subject need not wait for the oracle. */
   sendAhead?(subjectCase: C): void;
   /** Whether the generated cases of all the subject's checks together showed enough for a pass. */
@@ -73,7 +74,7 @@ export const DEFAULT_TIMEOUT_MS = 2000;
 export const OWN_TIMEOUT_MS = 120_000;
 export const UNIVERSAL_RULES = ['subject.never-crashes', 'subject.never-hangs'] as const satisfies RuleName[];
 
-type Examiner<C> = Pick<Check, 'remote'> & { examine(subjectCase: C, judge: Judge): Dialogue };
+type Examiner<C> = Pick<Check, 'remote' | 'prepare'> & { examine(subjectCase: C, judge: Judge): Dialogue };
 
 /** One case from start to clean-up, with its first violation. A hang does not come back here: see `afterHang`. */
 export function* trial<C>(check: Examiner<C>, subjectCase: C, judge: Judge): Dialogue<Violation | undefined> {
@@ -103,7 +104,8 @@ function verdict(judge: Judge, ending: unknown, stderr: string | undefined): Vio
 
 /** Cleans up after `drive` has cut a trial short. */
 export async function afterHang(judge: Judge, error: unknown): Promise<Violation | undefined> {
-  if (!(error instanceof Violated)) throw error;
+  if (!(error instanceof Violated || error instanceof OutOfTime)) throw error;
+  judge.wasCutShort = error instanceof OutOfTime;
   let stderr: Awaitable<string | undefined>;
   try {
     stderr = interruptibly(DEFAULT_TIMEOUT_MS, () => judge.cleanUp?.(true));
@@ -120,6 +122,7 @@ export async function attempt<C>(
   judge: Judge,
   timeoutMs: number,
 ): Promise<Violation | undefined> {
+  await check.prepare?.(judge.deadline);
   await check.remote?.ready();
   return drive(trial(check, subjectCase, judge), judge, timeoutMs, !check.remote).catch((error) =>
     afterHang(judge, error),
@@ -130,19 +133,46 @@ export async function attempt<C>(
 export function patienceFor(subjectCase: Case, timeoutMs: number): number {
   const isLarge =
     subjectCase.kind === 'trace' &&
-    subjectCase.operations.some((step) => 'size' in step && step.size > 2 ** 27 && step.size < 2 ** 36);
+    subjectCase.operations.some((step) => {
+      const size = step.type === 'calloc' ? productOf(step.count, step.each) : 'size' in step ? step.size : 0;
+      return size > 2 ** 27 && size < 2 ** 36;
+    });
   return timeoutMs * (isLarge ? 15 : 3);
 }
 
-/** Like `attempt`, but a hang must happen again with a longer limit: a busy machine is not a fault. */
+export const CRASH = 'subject.never-crashes';
+export const HANG = 'subject.never-hangs';
+
+/**
+ * Like `attempt`, but a crash in another process is run again a call at a time, which names its step; and a hang must
+ * happen again with a longer limit, since a busy machine is not a fault.
+ */
 export async function examine(
   check: Check,
   subjectCase: Case,
   judge = new Judge(),
   timeoutMs = DEFAULT_TIMEOUT_MS,
 ): Promise<Violation | undefined> {
-  const violation = await attempt(check, subjectCase, judge, timeoutMs);
-  return violation?.rule === 'subject.never-hangs'
-    ? attempt(check, subjectCase, judge, patienceFor(subjectCase, timeoutMs))
-    : violation;
+  return secondOpinion(check, subjectCase, judge, timeoutMs, await attempt(check, subjectCase, judge, timeoutMs));
+}
+
+export async function secondOpinion(
+  check: Check,
+  subjectCase: Case,
+  judge: Judge,
+  timeoutMs: number,
+  first: Violation | undefined,
+): Promise<Violation | undefined> {
+  const { isCareful, deadline } = judge;
+  const isHang = first?.rule === HANG;
+  if (!isHang && (first?.rule !== CRASH || !check.remote || isCareful)) return first;
+  const patienceMs = patienceFor(subjectCase, timeoutMs);
+  const leftMs = deadline - Date.now();
+  // With no time to wait longer, only an ordinary case can be held against the subject.
+  if (leftMs < patienceMs && patienceMs > 3 * timeoutMs && isHang) return undefined;
+  if (leftMs <= (isHang ? timeoutMs : 0)) return first;
+  judge.isCareful = true;
+  const second = await attempt(check, subjectCase, judge, Math.min(patienceMs, Math.max(timeoutMs, leftMs)));
+  judge.isCareful = isCareful;
+  return second ?? (isHang ? undefined : first);
 }

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { createContext, Script } from 'node:vm';
-import { type Judge, Violated } from './judge.js';
+import { type Judge, OutOfTime, Violated } from './judge.js';
 
 export type Awaitable<T> = T | Promise<T>;
 
@@ -107,6 +107,10 @@ export async function drive<T>(dialogue: Dialogue<T>, judge: Judge, timeoutMs: n
   for (;;) {
     const result = inProcess ? interruptibly(limitMs(), slice) : slice();
     if (result.done) return result.value;
+    if (Date.now() > judge.deadline) {
+      result.value?.catch(() => undefined);
+      throw new OutOfTime();
+    }
     // Between slices, signals and timers get their turn.
     resume = await outcomeOf(result.value ?? setImmediate(), dialogue, result.value ? limitMs() : undefined);
   }

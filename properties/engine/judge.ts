@@ -20,6 +20,9 @@ export class Violated {
 /** Ends a case that the subject declined, or that cannot go on because a skipped rule is broken. */
 export class Abandoned {}
 
+/** Ends a case because the run's time is up. That says nothing about the subject. */
+export class OutOfTime {}
+
 /** Collects what one or more cases showed. Checks call it; the runner reads it. */
 export class Judge {
   /** How often each rule was put to the test, and each situation reached. */
@@ -32,6 +35,9 @@ export class Judge {
   leftOut: number[] = [];
   /** Asks that no call be sent ahead of the answer to the last, so that a crash or a hang is put down to the right step. */
   isCareful = false;
+  /** By `Date.now()`. A case that is still running then is cut short. */
+  deadline = Number.POSITIVE_INFINITY;
+  wasCutShort = false;
   /** The step under way, to which a crash or a hang is put down. */
   step: number | undefined;
   /** Added to the time limit by a check whose case is large. */

@@ -11,10 +11,14 @@ export interface Reducer<C> {
   readonly removals: readonly Removal<C>[];
   /** Variants that are simpler in one respect, each made only when it is tried. */
   edits(subjectCase: C): Iterable<() => C>;
+  /** Much smaller cases that may well fail the same way. They are tried before anything else. */
+  shortcuts?(subjectCase: C): Iterable<() => C>;
   /** The same case with plain names. */
   renamed(subjectCase: C): C;
   isValid(subjectCase: C): boolean;
 }
+
+const LARGE = 500;
 
 /** Halves first, single parts last; from the end, because a later part seldom holds up an earlier one. */
 export function* chunkSizes(count: number): Generator<number> {
@@ -79,6 +83,16 @@ export async function reduce<C>(
     if (better) best = candidate;
     return better;
   };
+  for (const shortcut of reducer.shortcuts?.(original) ?? []) if (!goOn() || (await accept(shortcut))) break;
+  for (const removal of reducer.removals) {
+    // Finds how much of each end can go in as many tries as the count has bits.
+    for (const isTail of removal.count(best) > LARGE ? [true, false] : []) {
+      for (let size = removal.count(best) >> 1; size > 0 && goOn(); size = Math.min(size, removal.count(best)) >> 1) {
+        const from = isTail ? removal.count(best) - size : 0;
+        await accept(() => removal.without(best, from, from + size));
+      }
+    }
+  }
   for (let before: C | undefined; before !== best && goOn(); ) {
     before = best;
     for (const removal of reducer.removals) {

@@ -1,30 +1,46 @@
-import { type Case, caseSize } from '../../spec/case.js';
+import type { Case } from '../../spec/case.js';
 import type { Violation } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
 import { caseAt } from './arbitrary.js';
-import { afterHang, attempt, type Check, examine, patienceFor, trial } from './check.js';
+import { afterHang, type Check, examine, secondOpinion, trial } from './check.js';
 import { type Dialogue, drive } from './dialogue.js';
 import { type Counts, Judge } from './judge.js';
 
-/** A run of consecutive cases of one check: the unit that jobs share out. Plain data, so it can go to another process. */
-export interface Batch {
-  readonly seed: number;
-  readonly indices: readonly number[];
+/** Enough to keep a subject busy while the oracle judges. */
+const CASES_AHEAD = 4;
+
+/** What every run of a case in a campaign has in common. */
+export interface Conditions {
   readonly skip: readonly RuleName[];
   readonly timeoutMs: number;
-  readonly stopAtFirst: boolean;
+  /** By `Date.now()`. */
+  readonly deadline: number;
+}
+
+/** Some cases of one check: the unit that jobs share out. Plain data, so it can go to another process. */
+export interface Batch extends Conditions {
+  readonly seed: number;
+  readonly indices: readonly number[];
+}
+
+export interface Failure {
+  readonly case: Case;
+  readonly violation: Violation;
 }
 
 export interface Tally {
+  /** Those that ran to their end, or to a violation. */
   cases: number;
   steps: number;
   readonly evaluated: Counts<RuleName>;
   readonly situations: Counts;
-  readonly failures: { readonly index: number; readonly size: number; readonly violation: Violation }[];
+  readonly evidence: Counts;
+  /** The last of the cases, if it broke a rule. */
+  readonly failure?: Failure;
 }
 
 export function emptyTally(): Tally {
-  return { cases: 0, steps: 0, evaluated: {}, situations: {}, failures: [] };
+  return { cases: 0, steps: 0, evaluated: {}, situations: {}, evidence: {} };
 }
 
 export function addCounts<K extends string>(sum: Counts<K>, more: Counts<K>): void {
@@ -34,36 +50,29 @@ export function addCounts<K extends string>(sum: Counts<K>, more: Counts<K>): vo
 export function addTally(sum: Tally, more: Tally): void {
   sum.cases += more.cases;
   sum.steps += more.steps;
-  addCounts(sum.evaluated, more.evaluated);
-  addCounts(sum.situations, more.situations);
-  sum.failures.push(...more.failures);
+  for (const counts of ['evaluated', 'situations', 'evidence'] as const) addCounts<string>(sum[counts], more[counts]);
 }
 
-/** Each hang costs seconds, so one ends the search. */
-export function endsSearch(failures: readonly { readonly violation: Violation }[], stopAtFirst: boolean): boolean {
-  return failures.some(({ violation }) => stopAtFirst || violation.rule === 'subject.never-hangs');
+export function judgeUnder({ skip, deadline }: Pick<Conditions, 'skip' | 'deadline'>): Judge {
+  return Object.assign(new Judge(skip), { deadline });
 }
 
-export async function runBatch(check: Check, { seed, indices, skip, timeoutMs, stopAtFirst }: Batch): Promise<Tally> {
-  const cases = indices.map((index) => caseAt(check.arbitrary, seed, index));
-  const tally = await runCases(check, cases, new Judge(skip), timeoutMs, stopAtFirst);
-  return { ...tally, failures: tally.failures.map((failure) => ({ ...failure, index: indices[failure.index] })) };
+/** `alter` changes each case before it runs. */
+export async function runBatch(check: Check, batch: Batch, alter = (one: Case): Case => one): Promise<Tally> {
+  await check.prepare?.(batch.deadline);
+  const cases = batch.indices.map((index) => alter(caseAt(check.arbitrary, batch.seed, index)));
+  return runCases(check, cases, judgeUnder(batch), batch.timeoutMs);
 }
 
-export async function runCases(
-  check: Check,
-  cases: readonly Case[],
-  judge: Judge,
-  timeoutMs: number,
-  stopAtFirst: boolean,
-): Promise<Tally> {
-  const failures: Tally['failures'] = [];
+/** Runs cases in order, until one fails or the judge's time is up. */
+export async function runCases(check: Check, cases: readonly Case[], judge: Judge, timeoutMs: number): Promise<Tally> {
+  let failure: Failure | undefined;
   let done = 0;
   const note = (violation: Violation | undefined): void => {
-    if (violation) failures.push({ index: done, size: violation.step ?? caseSize(cases[done]), violation });
-    done += 1;
+    failure = violation && { case: cases[done], violation };
+    if (violation || !judge.wasCutShort) done += 1;
   };
-  const goOn = (): boolean => done < cases.length && !endsSearch(failures, stopAtFirst);
+  const goOn = (): boolean => done < cases.length && !failure && !judge.wasCutShort && Date.now() <= judge.deadline;
   // Setting up a time limit in this process costs as much as a small case, so many share one.
   function* trials(): Dialogue {
     while (goOn()) {
@@ -71,14 +80,21 @@ export async function runCases(
       yield;
     }
   }
+  await check.prepare?.(judge.deadline);
   while (goOn()) {
-    if (check.remote) note(await examine(check, cases[done], judge, timeoutMs));
-    else {
+    if (check.remote) {
+      await check.remote.ready();
+      if (check.sendAhead) for (const next of cases.slice(done, done + CASES_AHEAD)) check.sendAhead(next);
+      note(await examine(check, cases[done], judge, timeoutMs));
+    } else {
       await drive(trials(), judge, timeoutMs, true).catch(async (error) => {
-        await afterHang(judge, error);
-        note(await attempt(check, cases[done], judge, patienceFor(cases[done], timeoutMs)));
+        const first = await afterHang(judge, error);
+        if (!judge.wasCutShort) note(await secondOpinion(check, cases[done], judge, timeoutMs, first));
       });
     }
   }
-  return { cases: done, steps: judge.steps, evaluated: judge.evaluated, situations: judge.situations, failures };
+  // What was sent ahead must not be taken for part of a later case.
+  if (done < cases.length && check.sendAhead) await check.remote?.stop();
+  const { steps, evaluated, situations, evidence } = judge;
+  return { cases: done, steps, evaluated, situations, evidence, failure };
 }

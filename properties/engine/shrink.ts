@@ -1,61 +1,120 @@
 import { type Case, caseSize } from '../../spec/case.js';
 import type { Counterexample, Violation } from '../../spec/counterexample.js';
-import type { RuleName } from '../../spec/rules.js';
-import { attempt, type Check, DEFAULT_TIMEOUT_MS } from './check.js';
+import { attempt, type Check, DEFAULT_TIMEOUT_MS, HANG } from './check.js';
+import { type Confirmation, type Confirmer, confirm, runAfresh } from './confirm.js';
 import { Judge } from './judge.js';
 import { reduce } from './reducer.js';
-import { HANG, Trials } from './trials.js';
+import type { Conditions, Failure } from './search.js';
+import { Trials, tidied } from './trials.js';
 
-export interface ShrinkOptions {
+const MOST_TRIES = 8;
+/** What the confirmation may take of a run's time, and beyond it. */
+const CONFIRMATION_MS = 1000;
+
+export interface ShrinkOptions extends Partial<Conditions> {
   readonly seed?: number;
-  readonly skip?: readonly RuleName[];
-  readonly timeoutMs?: number;
+  /** For a module: runs a case in a new process. */
+  readonly inNewJob?: Confirmer;
+  readonly onSmaller?: (found: Counterexample) => void;
 }
 
-/** Reduces a failing case while the same rule goes on failing. */
+/** A failure as it is saved before it has been shrunk. */
+export function unshrunk(check: Check, failure: Failure, { seed, skip }: ShrinkOptions): Counterexample {
+  const origin = { subject: check.subject, check: check.name, outside: check.outside, seed };
+  return {
+    ...origin,
+    skip: skip?.length ? skip : undefined,
+    originalSize: caseSize(failure.case),
+    notMinimal: true,
+    ...failure,
+  };
+}
+
+/** Reduces a failing case while the same rule goes on failing, and confirms the result. */
 export async function shrink(
   check: Check,
   original: Case,
   found: Violation,
   options: ShrinkOptions = {},
 ): Promise<Counterexample> {
-  const { seed, skip, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
-  const reducer = check.arbitrary.reducer;
-  const trials = new Trials(check, original, found.rule, { skip, timeoutMs });
-  const { fails, goOn, history } = trials;
-  const cut = upTo(check, original, found.step);
-  let start = cut !== original && (await fails(cut)) ? cut : original;
-  for (;;) {
-    const best = reducer.renamed(await reduce(reducer, start, fails, goOn));
-    const earlier = history.filter((_, index) => Number.isInteger(Math.log2(history.length - index))).reverse();
-    const result = await firstConfirmed(trials, [best, ...earlier, original]);
-    const wasMisled = found.rule === HANG && result && result.case !== best && trials.probeMs < timeoutMs;
-    if (!wasMisled || !goOn()) {
-      return {
-        ...{ subject: check.subject, check: check.name, outside: check.outside, seed },
-        ...{ skip: skip?.length ? skip : undefined, originalSize: caseSize(original) },
-        ...(result ?? { violation: { ...found, explanation: found.explanation + NOT_AGAIN }, case: original }),
-      };
+  const { skip = [], timeoutMs = DEFAULT_TIMEOUT_MS, deadline = Number.POSITIVE_INFINITY, inNewJob } = options;
+  const first = { case: original, violation: found };
+  const base = unshrunk(check, first, options);
+  const conditions = { skip, timeoutMs, deadline };
+  const trials = new Trials(check, first, conditions, (smaller) => options.onSmaller?.({ ...base, ...smaller }));
+  const confirmed = async (failure: Failure): Promise<Confirmation> =>
+    confirm(check, failure, { ...conditions, deadline: deadline + CONFIRMATION_MS }, inNewJob);
+  const result = (failure: Failure, { violation, runs }: Confirmation, isMinimal: boolean): Counterexample => ({
+    ...{ ...base, case: failure.case, violation: violation ?? failure.violation },
+    notMinimal: isMinimal ? undefined : true,
+    runs: runs.failed < runs.of || runs.of === 0 ? runs : undefined,
+  });
+
+  await measureChance(trials, original, found);
+  for (let start = first; ; ) {
+    const { history } = trials;
+    await reduced(check, start, trials);
+    const best = history.at(-1) ?? start;
+    const isMinimal = trials.goOn() && history.length > 0;
+    const last = await confirmed(best);
+    if (last.violation || last.runs.of === 0) return result(best, last, isMinimal);
+
+    // The reduction was misled: by a slow step that its probe took for a hang, or by what earlier cases left behind.
+    const earlier = history.filter(
+      (_, index) => index < history.length - 1 && Number.isInteger(Math.log2(history.length - index)),
+    );
+    let sound: [Failure, Confirmation] | undefined;
+    for (const failure of found.rule === HANG ? [...earlier.reverse(), start] : history.length > 0 ? [start] : []) {
+      const confirmation = await confirmed(failure);
+      sound = confirmation.violation && [failure, confirmation];
+      if (sound) break;
     }
-    start = result.case;
-    history.length = 0;
-    history.push(start);
-    trials.probeMs *= 5;
+    if (!sound)
+      return result(
+        await withoutSkippedSteps(check, start, conditions),
+        history.length > 0 ? await confirmed(start) : last,
+        false,
+      );
+    const canDoBetter = found.rule === HANG ? trials.probeMs < timeoutMs : !trials.isolation;
+    if (!canDoBetter || !trials.goOn()) return result(...sound, false);
+    if (found.rule === HANG) trials.probeMs *= 5;
+    else trials.isolation = inNewJob ?? runAfresh;
+    [start] = sound;
+    history.splice(0, history.length, start);
   }
 }
 
-export const NOT_AGAIN =
-  '\nThis did not happen when the case was run again. It depends on chance, or on what earlier cases left behind.';
+/** A case that does not always fail gets several tries, and so does each candidate. */
+async function measureChance(trials: Trials, original: Case, { rule }: Violation): Promise<void> {
+  if (rule === HANG) return;
+  let runs = 1;
+  while (!(await trials.fails(original)) && runs < MOST_TRIES) runs += 1;
+  if (runs > 1 && trials.history.length > 0) trials.tries = Math.min(MOST_TRIES, 2 * runs);
+}
 
-async function firstConfirmed(
-  trials: Trials,
-  candidates: readonly Case[],
-): Promise<Pick<Counterexample, 'violation' | 'case'> | undefined> {
-  for (const candidate of candidates) {
-    const violation = await trials.confirmed(candidate);
-    if (violation) return { violation, case: candidate };
-  }
-  return undefined;
+async function reduced(check: Check, start: Failure, { fails, goOn, history }: Trials): Promise<void> {
+  const { reducer } = check.arbitrary;
+  if (history.length === 0 && start.violation.rule !== HANG) return;
+  const cut = upTo(check, start.case, start.violation.step);
+  const best = await reduce(
+    reducer,
+    cut !== start.case && reducer.isValid(cut) && (await fails(cut)) ? cut : start.case,
+    fails,
+    goOn,
+  );
+  // The explanation has the old names, until the confirmation gives a new one.
+  const last = history.at(-1) ?? { ...start, case: best };
+  history.push(goOn() ? { ...last, case: reducer.renamed(last.case) } : last);
+}
+
+async function withoutSkippedSteps(
+  check: Check,
+  failure: Failure,
+  { skip, timeoutMs, deadline }: Conditions,
+): Promise<Failure> {
+  const judge = Object.assign(new Judge(skip), { deadline });
+  await attempt(check, failure.case, judge, timeoutMs);
+  return tidied(failure, judge.leftOut);
 }
 
 /** Whether the rule holds again as soon as any one step or object goes. */
@@ -71,6 +130,6 @@ export async function isMinimal(check: Check, found: Counterexample, timeoutMs: 
 
 /** The first steps of a case that has steps. */
 export function upTo(check: Check, subjectCase: Case, step: number | undefined): Case {
-  if (subjectCase.kind === 'heap' || step === undefined) return subjectCase;
-  return check.arbitrary.reducer.removals[0].without(subjectCase, step, Math.max(step, caseSize(subjectCase)));
+  if (subjectCase.kind === 'heap' || step === undefined || step >= caseSize(subjectCase)) return subjectCase;
+  return check.arbitrary.reducer.removals[0].without(subjectCase, step, caseSize(subjectCase));
 }

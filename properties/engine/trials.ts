@@ -1,65 +1,101 @@
 import { type Case, caseSize } from '../../spec/case.js';
-import type { Violation } from '../../spec/counterexample.js';
-import type { RuleName } from '../../spec/rules.js';
-import { attempt, type Check, patienceFor } from './check.js';
-import { Judge } from './judge.js';
+import { attempt, type Check, CRASH, HANG } from './check.js';
+import type { Confirmer } from './confirm.js';
+import { type Conditions, type Failure, judgeUnder } from './search.js';
 
-/** Steps and objects that one reduction may run. A count, not a time, so that the result is the same on any machine. */
+/** Steps and objects that one reduction may run, and more for a large case. A count, so that any machine gets as far. */
 const WORK_BUDGET = 600_000;
-/** A last resort for subjects that are very slow. */
-const TIME_BUDGET_MS = 30_000;
-export const HANG = 'subject.never-hangs';
+const RUNS_OF_A_LARGE_CASE = 400;
+/** A last resort for subjects that are slow, and more for a large case. */
+const TIME_BUDGET_MS = 15_000;
+const MOST_TIME_BUDGET_MS = 90_000;
+/** Up to here, a call at a time costs little. */
+const MOST_STEPS_WITH_CARE = 2000;
 
 /** Waiting out the full limit for each candidate that hangs would take hours. */
 export const probeMsFor = ({ remote }: Check): number => (remote ? 60 : 15);
 
+/** The failure without the steps that never reached the subject. */
+export function tidied(failure: Failure, leftOut: readonly number[]): Failure {
+  const { case: whole, violation } = failure;
+  if (leftOut.length === 0 || whole.kind === 'heap') return failure;
+  const gone = new Set(leftOut.filter((step) => step !== violation.step));
+  const operations = (whole.operations as readonly unknown[]).filter((_, index) => !gone.has(index + 1));
+  const step = violation.step && violation.step - [...gone].filter((other) => other < (violation.step ?? 0)).length;
+  return { case: { ...whole, operations } as Case, violation: { ...violation, step } };
+}
+
 /** Tries the candidates of one reduction, within its budget. */
 export class Trials {
   /** The candidates that broke the rule, in order. */
-  readonly history: Case[] = [];
+  readonly history: Failure[] = [];
   probeMs: number;
-  private work: number;
-  private readonly deadline: number;
+  /** For a failure that depends on chance: how often a candidate may pass before it is given up. */
+  tries = 1;
+  /** For one that depends on what earlier cases left behind: runs each candidate in a new process. */
+  isolation: Confirmer | undefined;
+  private work = WORK_BUDGET;
+  private readonly start = Date.now();
+  private budgetMs = TIME_BUDGET_MS;
   private hangs = 0;
-  private lastFailureMs = 0;
+  private last = { ms: 0, steps: Number.POSITIVE_INFINITY };
 
   constructor(
     private readonly check: Check,
-    original: Case,
-    private readonly rule: RuleName,
-    private readonly options: { readonly skip?: readonly RuleName[]; readonly timeoutMs: number },
+    private readonly original: Failure,
+    private readonly conditions: Conditions,
+    private readonly onSmaller: (failure: Failure) => void,
   ) {
-    const size = caseSize(original);
     this.probeMs = probeMsFor(check);
-    this.work = WORK_BUDGET + (original.kind === 'heap' ? 4 : 20) * size;
-    this.deadline = performance.now() + TIME_BUDGET_MS + 2 * size;
   }
 
-  readonly goOn = (): boolean => this.work > 0 && performance.now() < this.deadline;
+  readonly goOn = (): boolean => this.work > 0 && Date.now() < this.deadline;
 
   readonly fails = async (candidate: Case): Promise<boolean> => {
-    if (this.check.unfit?.(candidate)) return false;
-    this.work -= caseSize(candidate);
-    const start = performance.now();
-    const violation = await attempt(this.check, candidate, new Judge(this.options.skip), this.limitMs());
-    if (violation?.rule === HANG) this.hangs += 1;
-    if (violation?.rule !== this.rule) return false;
-    this.history.push(candidate);
-    this.lastFailureMs = performance.now() - start;
-    return true;
+    const { check, history } = this;
+    if (check.unfit?.(candidate)) return false;
+    for (let left = this.tries; left > 0 && this.goOn(); left--) {
+      const failure = await this.run(candidate);
+      if (!failure) continue;
+      history.push(failure);
+      this.onSmaller(failure);
+      return true;
+    }
+    return false;
   };
 
-  /** Under the full limit, since a probe may take a slow step for a hang. */
-  async confirmed(candidate: Case): Promise<Violation | undefined> {
-    const { skip, timeoutMs } = this.options;
-    const violation = await attempt(this.check, candidate, new Judge(skip), patienceFor(candidate, timeoutMs));
-    return violation?.rule === this.rule ? violation : undefined;
+  private get deadline(): number {
+    return Math.min(this.conditions.deadline, this.start + this.budgetMs);
+  }
+
+  private async run(candidate: Case): Promise<Failure | undefined> {
+    const { rule } = this.original.violation;
+    const judge = judgeUnder({
+      ...this.conditions,
+      deadline: this.history.length > 0 ? this.deadline : this.conditions.deadline,
+    });
+    judge.isCareful = (rule === CRASH || rule === HANG) && this.last.steps < MOST_STEPS_WITH_CARE;
+    const start = performance.now();
+    const violation = await (this.isolation?.(this.check, candidate, this.conditions) ??
+      attempt(this.check, candidate, judge, this.limitMs()));
+    const ms = performance.now() - start;
+    const work = Math.max(caseSize(candidate), judge.steps);
+    this.work -= work;
+    if (violation?.rule === HANG) this.hangs += 1;
+    if (violation?.rule !== rule) return undefined;
+    if (this.history.length === 0) {
+      this.work += RUNS_OF_A_LARGE_CASE * work * (work > MOST_STEPS_WITH_CARE ? 1 : 0.05);
+      this.budgetMs = Math.min(MOST_TIME_BUDGET_MS, TIME_BUDGET_MS + 40 * ms);
+    }
+    this.last = { ms, steps: work };
+    return tidied({ case: candidate, violation }, judge.leftOut);
   }
 
   /** A short limit makes the result depend on the machine, so only a subject that keeps hanging gets one. */
   private limitMs(): number {
-    const { timeoutMs } = this.options;
-    if (this.rule === HANG) return Math.min(timeoutMs, this.probeMs);
-    return this.hangs < 2 ? timeoutMs / 4 : Math.min(timeoutMs / 4, this.probeMs + 2 * this.lastFailureMs);
+    const { timeoutMs } = this.conditions;
+    if (this.original.violation.rule === HANG) return Math.min(timeoutMs, this.probeMs);
+    if (this.history.length === 0) return timeoutMs;
+    return this.hangs < 2 ? timeoutMs / 4 : Math.min(timeoutMs / 4, this.probeMs + 2 * this.last.ms);
   }
 }

@@ -18,11 +18,15 @@ export async function casePage(
   subjectCase: Case,
   counterexample: Counterexample | undefined,
   picture: Picture,
+  deadline = Number.POSITIVE_INFINITY,
 ): Promise<string> {
   const violation = counterexample?.violation;
   const lastStep = Math.min(violation?.step ?? Number.POSITIVE_INFINITY, caseSize(subjectCase));
   const seen: Observation[] = [];
-  const judge = new Judge(counterexample?.skip);
+  const judge = Object.assign(new Judge(counterexample?.skip), {
+    deadline,
+    isCareful: violation?.rule.startsWith('subject.'),
+  });
   judge.watcher = (observe) => {
     if (subjectCase.kind !== 'heap' && (judge.step ?? 0) <= lastStep - MOST_STEPS) return;
     if (seen.push(observe()) > 2 * MOST_STEPS) seen.splice(MOST_STEPS, 1);

@@ -49,13 +49,26 @@ export function describeCounterexample(counterexample: Counterexample, replay?: 
             .map((line) => `| ${line}`),
         ]
       : []),
+    ...caveats(counterexample),
     ...(replay ? [`Replay: ${replay}`] : []),
   ];
   const title = `✗ ${violation.rule.padEnd(38)}  ${origin.filter(Boolean).join(', ')}`;
   return printable([title, '', ...body.map((line) => line && `  ${line}`)].join('\n'));
 }
 
-export function listing(subjectCase: Case, violation: Partial<Violation> = {}): string[] {
+function caveats({ alsoBreaks, runs, notMinimal }: Counterexample): string[] {
+  const chance =
+    runs?.of === 0
+      ? 'There was no time to run it again.'
+      : `Run again, it failed ${runs?.failed} of ${runs?.of} times. It depends on chance, or on what earlier cases left behind.`;
+  return [
+    ...(alsoBreaks ? [`The same cause seems to break ${alsoBreaks.join(', ')}.`] : []),
+    ...(runs ? [chance] : []),
+    ...(notMinimal ? ['This case is not minimal. The next check goes on shrinking it.'] : []),
+  ];
+}
+
+export function listing(subjectCase: Case, violation: Partial<Violation> = {}, most = MOST_LINES): string[] {
   const { head, steps } = caseLines(subjectCase);
   const inWindDown = violation.step !== undefined && violation.step > steps.length;
   const width = inWindDown ? Math.max(3, String(steps.length).length) : String(steps.length).length;
@@ -69,8 +82,8 @@ export function listing(subjectCase: Case, violation: Partial<Violation> = {}): 
       ? head.findIndex((line) => `${line} `.startsWith(`object ${violation.object} `))
       : head.length + Math.min(violation.step, steps.length + 1) - 1;
   if (culprit >= 0) lines[culprit] = `${lines[culprit].padEnd(18)}  ← ${violation.note ?? 'here'}`;
-  if (lines.length <= MOST_LINES) return lines;
+  if (lines.length <= most) return lines;
   const isShown = (index: number): boolean =>
-    index < 15 || index >= lines.length - 15 || Math.abs(index - culprit) <= 5;
+    index < most / 4 || index >= lines.length - most / 4 || Math.abs(index - culprit) <= most / 12;
   return lines.flatMap((line, index) => (isShown(index) ? [line] : isShown(index - 1) ? ['…'] : []));
 }

@@ -1,18 +1,31 @@
 import type { Counterexample } from '../../spec/counterexample.js';
+import type { Witness } from '../engine/causes.js';
 import type { Check } from '../engine/check.js';
-import { saveCounterexample, writeWhole } from '../engine/store.js';
+import { type Store, writeWhole } from '../engine/store.js';
 import { casePage, type Picture } from './case-page.js';
 
-/** Saves a counterexample and, under the same name, its page. Returns the counterexample's path. */
+/** Has each counterexample on disk from the moment it is found. */
+export function savingTo(store: Store): Required<Witness> {
+  return {
+    onFound: (found, replaced, stage) => void store.save(found, replaced, stage === 'smaller'),
+    onDropped: (found) => store.drop(found),
+  };
+}
+
+/** Saves a counterexample and, under the same name, its page. Returns the counterexample's path, if it was saved. */
 export async function saveWithPage(
-  folder: string,
+  store: Store,
   counterexample: Counterexample,
   checks: readonly Check[],
   picture: Picture,
-): Promise<string> {
-  const path = saveCounterexample(folder, counterexample);
+  deadline?: number,
+): Promise<string | undefined> {
+  const path = store.save(counterexample, counterexample);
   const check = checks.find(({ subject, name }) => subject === counterexample.subject && name === counterexample.check);
-  if (check)
-    writeWhole(path.replace(/json$/, 'html'), await casePage(check, counterexample.case, counterexample, picture));
+  if (path && check)
+    writeWhole(
+      path.replace(/json$/, 'html'),
+      await casePage(check, counterexample.case, counterexample, picture, deadline),
+    );
   return path;
 }

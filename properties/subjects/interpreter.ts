@@ -11,7 +11,7 @@ export interface Machine {
   stopsAt?(words: Uint32Array, at: number, answer: Answer): boolean;
 }
 
-const MOST_AHEAD = 256;
+const MOST_AHEAD = 64;
 
 /** Runs a script for a subject that cannot, and gives the history that an adapter would. */
 export function* interpret(
