@@ -1,6 +1,6 @@
 import { MemPool } from '@thi.ng/malloc';
 import { quantile } from '../cli/quantile.js';
-import { createCompactFit, type Handle, ShortTermMemory } from '../impl/index.js';
+import { type CompactFit, createCompactFit, type Handle, ShortTermMemory } from '../impl/index.js';
 import { noWaste } from '../spec/short-term/config.js';
 import type { Sample } from './measure.js';
 import { randomSource } from './synthetic-heap.js';
@@ -24,7 +24,7 @@ function timed(operations: number, work: () => void, checksum: () => number): ()
   };
 }
 
-export function compactFitChurn(): () => Sample {
+function churning(): { fit: CompactFit; handles: Float64Array; churn: () => void } {
   const fit = createCompactFit({ kappa: 1 });
   const handles = Float64Array.from({ length: LIVE }, () => fit.malloc(16));
   const churn = (): void => {
@@ -34,6 +34,18 @@ export function compactFitChurn(): () => Sample {
       handles[index] = fit.malloc(sizeAt(step));
     }
   };
+  return { fit, handles, churn };
+}
+
+/** A digest of where every block lies after one run, as baselines/compact-fit.c prints it. */
+export function churnLayout(): number {
+  const { fit, handles, churn } = churning();
+  churn();
+  return handles.reduce((digest, handle) => (Math.imul(digest, 31) + fit.dereference(handle as Handle)) >>> 0, 0);
+}
+
+export function compactFitChurn(): () => Sample {
+  const { fit, churn } = churning();
   return timed(OPERATIONS, churn, () => {
     let liveBytes = 0;
     fit.audit(noWaste(), (_, sizeBytes) => {

@@ -5,6 +5,7 @@ import { race } from '../measure.js';
 export const allocation: Group = {
   ratios: {
     compactFitVsMalloc: ['compact-fit', 'glibc churn', 3],
+    compactFitVsC: ['compact-fit', 'C compact-fit', 1.5],
     shortTermVsMalloc: ['short-term', 'glibc periods', 2],
     regionVsMalloc: ['regions', 'glibc periods', 0.7],
   },
@@ -14,7 +15,12 @@ export const allocation: Group = {
       bench.cPeer(`glibc ${program}`, 'bench/baselines/malloc.c', (path) => [path, program]);
     results['Nanoseconds for a free and a malloc'] = await race(
       'churn',
-      { 'compact-fit': ours('compact-fit'), ...glibc('churn'), '@thi.ng/malloc': ours('thi-ng') },
+      {
+        'compact-fit': ours('compact-fit'),
+        ...bench.cPeer('C compact-fit', 'bench/baselines/compact-fit.c', (path) => [path]),
+        ...glibc('churn'),
+        '@thi.ng/malloc': ours('thi-ng'),
+      },
       rounds,
     );
     results['Nanoseconds for the whole life of an object'] = await race(

@@ -1,163 +1,116 @@
 import type { MemoryConfig } from '../../spec/short-term/config.js';
 import { grown } from '../int-stack.js';
-import { invariant, NONE } from './handles.js';
+import { ClassPage, type SizeClass } from './class-page.js';
+import { invariant } from './handles.js';
 import { PagePool } from './page-pool.js';
 import { SizeClasses } from './size-classes.js';
 
-// One array holds a record for each class and then one for each page: in JavaScript every further array costs its own checks.
-const BLOCK_BYTES = 0;
-const BLOCKS_PER_PAGE = 1;
-const OLDEST = 2;
-const NEWEST = 3;
-const NOT_FULL = 4;
-const CLASS_WORDS = 5;
-
-const PAGE_START = 0;
-const CLASS = 1;
-const USED_BLOCKS = 2;
-const OLDER = 3;
-const NEWER = 4;
-/** No word of the page's bitmap before this one has a free block. */
-const FIRST_OPEN_WORD = 5;
-const BITMAP = 6;
-
-/** Compact-fit's pages: which blocks are used, and each class's list of not-full pages. A page is known by its record's offset. */
+/** Compact-fit's pages, and which of their blocks are used. */
 export class BlockPages {
   readonly pool: PagePool;
   readonly classes: SizeClasses;
-  private records: Int32Array;
-  private readonly firstPage: number;
-  private readonly pageWords: number;
+  /** By number. A page that has never held a size class is a placeholder. */
+  private readonly pages: ClassPage[] = [];
+  private bitmaps = new Int32Array(0);
 
   constructor(config: MemoryConfig, onGrow: (pages: number) => void) {
     this.classes = new SizeClasses(config);
-    const { count, blockBytes, blocksPerPage } = this.classes;
-    this.firstPage = count * CLASS_WORDS;
-    this.pageWords = BITMAP + Math.ceil(blocksPerPage[0] / 32);
-    this.records = new Int32Array(this.firstPage);
-    for (let sizeClass = 0; sizeClass < count; sizeClass++)
-      this.records.set([blockBytes[sizeClass], blocksPerPage[sizeClass], NONE, NONE], sizeClass * CLASS_WORDS);
+    const [smallest] = this.classes.all;
+    const bitmapWords = Math.ceil(smallest.blocksPerPage / 32);
     this.pool = new PagePool(config.pageBytes, config.memoryBytes, (pages) => {
-      const words = this.firstPage + pages * this.pageWords;
-      this.records = grown(this.records, words, words);
+      this.bitmaps = grown(this.bitmaps, pages * bitmapWords, pages * bitmapWords);
+      for (let number = this.pages.length; number < pages; number++)
+        this.pages.push(new ClassPage(number * config.pageBytes, number * bitmapWords, smallest));
       onGrow(pages);
     });
   }
 
-  /** The class's oldest not-full page, or a fresh one. */
-  pageWithRoom(sizeClass: number): number {
-    const page = this.records[sizeClass * CLASS_WORDS + OLDEST];
-    return page === NONE ? this.openPage(sizeClass * CLASS_WORDS) : page;
-  }
-
-  /** Takes the page's lowest free block, and returns its index. */
-  takeBlock(page: number): number {
-    const { records } = this;
-    let word = records[page + FIRST_OPEN_WORD];
-    let bits = records[page + BITMAP + word];
-    while (bits === -1) bits = records[page + BITMAP + ++word];
+  /** Takes the lowest free block of the class's oldest not-full page, or of a fresh one, and returns its start. */
+  takeBlock(sizeClass: SizeClass): number {
+    if (sizeClass.notFull === 0) this.openPage(sizeClass);
+    const page = sizeClass.ring.newer;
+    const { bitmaps } = this;
+    let word = page.firstOpenWord;
+    let bits = bitmaps[word];
+    while (bits === -1) bits = bitmaps[++word];
     const bit = ~bits & (bits + 1);
-    records[page + BITMAP + word] = bits | bit;
-    records[page + FIRST_OPEN_WORD] = word;
-    if (++records[page + USED_BLOCKS] === records[records[page + CLASS] + BLOCKS_PER_PAGE]) this.unlink(page);
-    return (word << 5) + 31 - Math.clz32(bit);
+    bitmaps[word] = bits | bit;
+    page.firstOpenWord = word;
+    if (--page.freeBlocks === 0) page.unlink();
+    return page.start + Math.imul(((word - page.firstWord) << 5) + 31 - Math.clz32(bit), sizeClass.blockBytes);
   }
 
-  releaseBlock(page: number, index: number): void {
-    const { records } = this;
-    const word = index >> 5;
-    const used = records[page + USED_BLOCKS]--;
-    records[page + BITMAP + word] &= ~(1 << index);
-    if (word < records[page + FIRST_OPEN_WORD]) records[page + FIRST_OPEN_WORD] = word;
-    if (used === records[records[page + CLASS] + BLOCKS_PER_PAGE]) this.link(page);
-    if (used === 1) this.closePage(page);
+  /**
+   * Gives up a block for a hole at `start`, and returns its start. It is the hole itself, unless the page is full and the
+   * class has `kappa` pages that are not: then it is the lowest used block of the newest of those, to be moved into the hole.
+   */
+  releaseFor(start: number, kappa: number): number {
+    const { bitmaps } = this;
+    let page = this.pageAt(start);
+    const { sizeClass } = page;
+    let index = 0;
+    if (page.freeBlocks === 0 && sizeClass.notFull >= kappa) {
+      page = sizeClass.ring.older;
+      let word = page.firstWord;
+      let bits = bitmaps[word];
+      for (; bits === 0; index += 32) bits = bitmaps[++word];
+      index += 31 - Math.clz32(bits & ~(bits - 1));
+    } else index = ((start - page.start) / sizeClass.blockBytes) | 0;
+    const word = page.firstWord + (index >> 5);
+    bitmaps[word] &= ~(1 << index);
+    if (word < page.firstOpenWord) page.firstOpenWord = word;
+    if (++page.freeBlocks === 1) page.link();
+    if (page.freeBlocks === sizeClass.blocksPerPage) this.closePage(page);
+    return page.start + Math.imul(index, sizeClass.blockBytes);
   }
 
-  /** The newest not-full page of its class, if this page is full and the class has `kappa` of those; otherwise NONE. */
-  pageToCompact(page: number, kappa: number): number {
-    const { records } = this;
-    const sizeClass = records[page + CLASS];
-    const mustCompact =
-      records[page + USED_BLOCKS] === records[sizeClass + BLOCKS_PER_PAGE] && records[sizeClass + NOT_FULL] >= kappa;
-    return mustCompact ? records[sizeClass + NEWEST] : NONE;
-  }
-
-  lowestUsedBlock(page: number): number {
-    const { records } = this;
-    let word = 0;
-    let bits = records[page + BITMAP];
-    while (bits === 0) bits = records[page + BITMAP + ++word];
-    return (word << 5) + 31 - Math.clz32(bits & -bits);
-  }
-
-  startOf(page: number, index: number): number {
-    const { records } = this;
-    return records[page + PAGE_START] + Math.imul(index, records[records[page + CLASS] + BLOCK_BYTES]);
-  }
-
-  /** Checks the pages against the blocks that are `found` in each, and returns the bytes that they waste. */
-  audit(found: ReadonlyMap<number, readonly number[]>): { freeBlocks: number; pageInternal: number } {
-    const { records } = this;
-    const waste = { freeBlocks: 0, pageInternal: 0 };
-    const notFull = new Set<number>();
-    for (const [page, indices] of found) {
-      const [blockBytes, blocks] = records.subarray(records[page + CLASS]);
-      const allUsed = indices.every((index) => (records[page + BITMAP + (index >> 5)] & (1 << index)) !== 0);
-      invariant(allUsed && indices.length === records[page + USED_BLOCKS], 'a page miscounts its blocks');
-      if (indices.length < blocks) notFull.add(page);
-      waste.freeBlocks += (blocks - indices.length) * blockBytes;
-      waste.pageInternal += this.pool.pageBytes - blocks * blockBytes;
+  /** Checks the pages against the starts of all blocks, and returns the bytes that they waste. */
+  audit(starts: readonly number[]): { freeBlocks: number; pageInternal: number } {
+    const used = new Map<ClassPage, number>();
+    for (const start of starts) {
+      const page = this.pageAt(start);
+      const index = (start - page.start) / page.sizeClass.blockBytes;
+      invariant(((this.bitmaps[page.firstWord + (index >> 5)] >> index) & 1) === 1, 'a block is not marked as used');
+      used.set(page, (used.get(page) ?? 0) + 1);
     }
-    for (let sizeClass = 0; sizeClass < this.firstPage; sizeClass += CLASS_WORDS) {
-      const list = [NONE];
-      for (let page = records[sizeClass + OLDEST]; page !== NONE; page = records[page + NEWER]) {
+    const waste = { freeBlocks: 0, pageInternal: 0 };
+    const notFull = new Set<ClassPage>();
+    for (const [page, blocks] of used) {
+      const { blockBytes, blocksPerPage } = page.sizeClass;
+      invariant(blocks + page.freeBlocks === blocksPerPage, 'a page miscounts its blocks');
+      if (page.freeBlocks > 0) notFull.add(page);
+      waste.freeBlocks += page.freeBlocks * blockBytes;
+      waste.pageInternal += this.pool.pageBytes - blocksPerPage * blockBytes;
+    }
+    for (const sizeClass of this.classes.all) {
+      let listed = 0;
+      for (let page = sizeClass.ring.newer; page !== sizeClass.ring; page = page.newer) {
         invariant(
-          notFull.delete(page) && records[page + OLDER] === list.at(-1) && records[page + CLASS] === sizeClass,
+          notFull.delete(page) && page.newer.older === page && page.sizeClass === sizeClass,
           'a page is listed wrongly',
         );
-        list.push(page);
+        listed++;
       }
-      invariant(
-        list.at(-1) === records[sizeClass + NEWEST] && list.length - 1 === records[sizeClass + NOT_FULL],
-        'a class miscounts its list',
-      );
+      invariant(listed === sizeClass.notFull, 'a class miscounts its list');
     }
     invariant(notFull.size === 0, 'a page that is not full is in no list');
     return waste;
   }
 
-  private openPage(sizeClass: number): number {
+  private pageAt(start: number): ClassPage {
+    return this.pages[this.pool.pageOf(start)];
+  }
+
+  private openPage(sizeClass: SizeClass): void {
     const number = this.pool.take(1);
-    const page = this.firstPage + number * this.pageWords;
-    this.records[page + PAGE_START] = number * this.pool.pageBytes;
-    this.records[page + CLASS] = sizeClass;
-    this.link(page);
-    return page;
+    const page = this.pages[number];
+    page.sizeClass = sizeClass;
+    page.freeBlocks = sizeClass.blocksPerPage;
+    page.link();
   }
 
-  private closePage(page: number): void {
-    this.unlink(page);
-    this.pool.release((page - this.firstPage) / this.pageWords, 1);
-  }
-
-  private link(page: number): void {
-    const { records } = this;
-    const sizeClass = records[page + CLASS];
-    const last = records[sizeClass + NEWEST];
-    records[page + OLDER] = last;
-    records[page + NEWER] = NONE;
-    records[last === NONE ? sizeClass + OLDEST : last + NEWER] = page;
-    records[sizeClass + NEWEST] = page;
-    records[sizeClass + NOT_FULL]++;
-  }
-
-  private unlink(page: number): void {
-    const { records } = this;
-    const sizeClass = records[page + CLASS];
-    const before = records[page + OLDER];
-    const after = records[page + NEWER];
-    records[before === NONE ? sizeClass + OLDEST : before + NEWER] = after;
-    records[after === NONE ? sizeClass + NEWEST : after + OLDER] = before;
-    records[sizeClass + NOT_FULL]--;
+  private closePage(page: ClassPage): void {
+    page.unlink();
+    this.pool.release(page.start / this.pool.pageBytes, 1);
   }
 }

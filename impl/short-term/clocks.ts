@@ -7,6 +7,8 @@ export class Clock {
   /** The region that allocations on this clock go to until its next tick. */
   region = NONE;
   readonly ring: readonly DescriptorList[];
+  /** The ring twice over, so that a position needs no wrapping. */
+  private readonly unrolled: readonly DescriptorList[];
   /** The list that expires at the next tick. */
   private cursor = 0;
 
@@ -15,12 +17,12 @@ export class Clock {
     lists: number,
   ) {
     this.ring = Array.from({ length: lists }, () => new DescriptorList());
+    this.unrolled = [...this.ring, ...this.ring];
   }
 
   /** The list that expires after `delay` + 1 ticks. */
   listFor(delay: number): DescriptorList {
-    const position = this.cursor + delay;
-    return this.ring[position < this.ring.length ? position : position - this.ring.length];
+    return this.unrolled[this.cursor + delay];
   }
 
   advance(pages: DescriptorPages, expired: DescriptorList): void {

@@ -9,21 +9,23 @@ import type { SizeClasses } from './size-classes.js';
 /** A handle is an entry of the handle table, plus this much for each time that the entry was used before. */
 const GENERATION = 2 ** 27;
 const ENTRY_MASK = GENERATION - 1;
+/** After so many uses an entry is retired, because its handles would no longer be exact. */
+const MOST_USES = 2 ** 26;
 
-/** An entry of the handle table. A free one has NONE for its start and the next free entry for its page. */
+/** An entry of the handle table. A free one has NONE for its start and the next free entry for its size. */
 const START = 0;
-const PAGE = 1;
-const INDEX = 2;
-const SIZE = 3;
-const ENTRY_WORDS = 4;
-/** The page of a block that has whole pages to itself. */
-const LARGE = -1;
+const SIZE = 1;
+const USES = 2;
+/** A row has four words, so that its place is a shift, which needs no check for overflow. */
+const ROW_SHIFT = 2;
 
 /** A block's header. */
 const BACK_LINK = 0;
 const COUNTER = 1;
-/** Up to this length a loop is faster than the call to `copyWithin`. */
-const SHORT_COPY_BYTES = 320;
+/** The compiler folds a module's own constant, but not an imported one. */
+const HEADER_BYTES = BLOCK_HEADER_BYTES;
+/** Looked up once, because V8 would search the prototypes at every move. */
+const { copyWithin } = Uint8Array.prototype;
 
 /** Section 2.1: the moving variant. `createCompactFit` picks the variant that a config asks for. */
 export class CompactFit {
@@ -32,9 +34,7 @@ export class CompactFit {
   protected readonly pool: PagePool;
   protected kappa: number;
   private readonly classes: SizeClasses;
-  /** Each entry's handle; for a free one, the handle that it will have next. */
-  private handles = new Float64Array(16);
-  private table = new Int32Array(16 * ENTRY_WORDS).fill(NONE);
+  private table = new Int32Array(0);
   private firstFreeEntry = NONE;
   private entryCount = 0;
 
@@ -65,11 +65,11 @@ export class CompactFit {
   realloc(handle: Handle, sizeBytes: number): void {
     const entry = this.entryOf(handle);
     requireSize(sizeBytes);
-    const [start, page, index, oldBytes] = this.table.subarray(entry * ENTRY_WORDS);
+    const [start, oldBytes] = this.table.subarray(entry << ROW_SHIFT);
     if (this.blockBytesFor(sizeBytes) === this.blockBytesFor(oldBytes)) this.setSize(entry, sizeBytes);
     else {
       this.copy(start, this.place(entry, sizeBytes), BLOCK_HEADER_BYTES + Math.min(oldBytes, sizeBytes));
-      this.vacate(start, page, index, oldBytes);
+      this.vacate(start, oldBytes);
     }
   }
 
@@ -97,13 +97,13 @@ export class CompactFit {
   /** @internal */
   entryOf(handle: Handle, code: 'dead-object' | 'double-free' = 'dead-object'): number {
     const entry = handle & ENTRY_MASK;
-    if (this.handles[entry] !== handle || this.table[entry * ENTRY_WORDS + START] === NONE) throw deadObject(code);
+    if (this.handleOf(entry) !== handle || this.startOf(entry) < 0) throw deadObject(code);
     return entry;
   }
 
   /** @internal */
   handleOf(entry: number): Handle {
-    return this.handles[entry] as Handle;
+    return (entry + this.table[(entry << ROW_SHIFT) + USES] * GENERATION) as Handle;
   }
 
   /** @internal Adds to the descriptor counter in the object's header, and returns the sum. */
@@ -118,9 +118,9 @@ export class CompactFit {
   /** @internal */
   allocateEntry(sizeBytes: number): number {
     requireSize(sizeBytes);
-    if (this.firstFreeEntry === NONE) this.addEntry();
+    if (this.firstFreeEntry < 0) this.addEntry();
     const entry = this.firstFreeEntry;
-    const nextFree = this.table[entry * ENTRY_WORDS + PAGE];
+    const nextFree = this.table[(entry << ROW_SHIFT) + SIZE];
     const header = this.physical(this.place(entry, sizeBytes)) >> 2;
     const { words } = this.pool;
     this.firstFreeEntry = nextFree;
@@ -131,43 +131,40 @@ export class CompactFit {
 
   /** @internal */
   freeEntry(entry: number): void {
-    const { table, handles } = this;
-    const row = entry * ENTRY_WORDS;
+    const { table } = this;
+    const row = entry << ROW_SHIFT;
     const start = table[row + START];
-    const page = table[row + PAGE];
-    this.listener.freed?.(handles[entry] as Handle);
+    const sizeBytes = table[row + SIZE];
+    this.listener.freed?.(this.handleOf(entry));
     table[row + START] = NONE;
-    table[row + PAGE] = this.firstFreeEntry;
-    handles[entry] += GENERATION;
-    // An entry whose handles would no longer be exact is not used again.
-    if (handles[entry] < Number.MAX_SAFE_INTEGER) this.firstFreeEntry = entry;
-    this.vacate(start, page, table[row + INDEX], table[row + SIZE]);
+    table[row + SIZE] = this.firstFreeEntry;
+    if (++table[row + USES] < MOST_USES) this.firstFreeEntry = entry;
+    this.vacate(start, sizeBytes);
   }
 
   /** @internal Checks the links and the pages, adds their waste to `waste`, and calls `visit` for each object. */
   audit(waste: Record<WasteKind, number>, visit: (entry: number, sizeBytes: number) => void): void {
-    const found = new Map<number, number[]>();
+    const starts: number[] = [];
     for (let entry = 0; entry < this.entryCount; entry++) {
-      const [start, page, index, sizeBytes] = this.table.subarray(entry * ENTRY_WORDS);
+      const [start, sizeBytes] = this.table.subarray(entry << ROW_SHIFT);
       if (start === NONE) continue;
       invariant(
         this.pool.words[(this.physical(start) >> 2) + BACK_LINK] === entry,
         `the block of entry ${entry} does not link back to it`,
       );
-      if (page !== LARGE) (found.get(page) ?? (found.set(page, []).get(page) as number[])).push(index);
+      const isLarge = sizeBytes > this.classes.mostBytes;
+      if (!isLarge) starts.push(start);
       waste.headers += BLOCK_HEADER_BYTES;
-      waste[page === LARGE ? 'largeTails' : 'blockInternal'] +=
-        this.blockBytesFor(sizeBytes) - BLOCK_HEADER_BYTES - sizeBytes;
+      waste[isLarge ? 'largeTails' : 'blockInternal'] += this.blockBytesFor(sizeBytes) - BLOCK_HEADER_BYTES - sizeBytes;
       visit(entry, sizeBytes);
     }
-    Object.assign(waste, this.pages.audit(found));
+    Object.assign(waste, this.pages.audit(starts));
   }
 
   /** The room that an object of this size takes, header included. */
   blockBytesFor(sizeBytes: number): number {
-    const sizeClass = this.classes.classOf(sizeBytes);
-    return sizeClass < this.classes.count
-      ? this.classes.blockBytes[sizeClass]
+    return sizeBytes <= this.classes.mostBytes
+      ? this.classes.classOf(sizeBytes).blockBytes
       : this.pagesFor(sizeBytes) * this.pool.pageBytes;
   }
 
@@ -178,72 +175,59 @@ export class CompactFit {
   private addEntry(): void {
     const entry = this.entryCount;
     if (entry === GENERATION) throw new OracleError('out-of-memory', 'the handle table is full');
-    if (entry === this.handles.length) {
-      this.handles = grown(this.handles, 0);
-      this.table = grown(this.table, 0).fill(NONE, entry * ENTRY_WORDS);
+    if (entry << ROW_SHIFT === this.table.length) {
+      this.table = grown(this.table, 16 << ROW_SHIFT).fill(NONE, entry << ROW_SHIFT);
     }
-    this.handles[entry] = entry;
+    this.table[(entry << ROW_SHIFT) + USES] = 0;
     this.firstFreeEntry = this.entryCount++;
   }
 
   /** Gives the entry a new block, and returns its start. */
   private place(entry: number, sizeBytes: number): number {
-    const { pages, table } = this;
-    const row = entry * ENTRY_WORDS;
-    const sizeClass = this.classes.classOf(sizeBytes);
-    if (sizeClass === this.classes.count) return this.placeLarge(row, sizeBytes);
-    const page = pages.pageWithRoom(sizeClass);
-    const index = pages.takeBlock(page);
-    const start = pages.startOf(page, index);
+    const { classes } = this;
+    const start =
+      sizeBytes > classes.mostBytes ? this.takeRun(sizeBytes) : this.pages.takeBlock(classes.classOf(sizeBytes));
+    const { table } = this;
+    const row = entry << ROW_SHIFT;
     table[row + START] = start;
-    table[row + PAGE] = page;
-    table[row + INDEX] = index;
     table[row + SIZE] = sizeBytes;
     return start;
   }
 
-  private placeLarge(row: number, sizeBytes: number): number {
-    this.table[row + START] = this.pool.take(this.pagesFor(sizeBytes)) * this.pool.pageBytes;
-    this.table[row + PAGE] = LARGE;
-    this.table[row + SIZE] = sizeBytes;
-    return this.table[row + START];
+  private takeRun(sizeBytes: number): number {
+    return this.pool.take(this.pagesFor(sizeBytes)) * this.pool.pageBytes;
+  }
+
+  private releaseRun(start: number, sizeBytes: number): void {
+    this.pool.release(start / this.pool.pageBytes, this.pagesFor(sizeBytes));
   }
 
   /** A hole in a full page is filled at once if the class has κ not-full pages already. */
-  protected vacate(start: number, page: number, index: number, sizeBytes: number): void {
-    if (page === LARGE) {
-      this.pool.release(start / this.pool.pageBytes, this.pagesFor(sizeBytes));
+  protected vacate(start: number, sizeBytes: number): void {
+    if (sizeBytes > this.classes.mostBytes) {
+      this.releaseRun(start, sizeBytes);
       return;
     }
-    const source = this.pages.pageToCompact(page, this.kappa);
-    if (source === NONE) this.pages.releaseBlock(page, index);
-    else this.fillHole(start, page, index, source);
-  }
-
-  private fillHole(start: number, page: number, index: number, source: number): void {
-    const { pages, table } = this;
-    const sourceIndex = pages.lowestUsedBlock(source);
-    const from = pages.startOf(source, sourceIndex);
+    const from = this.pages.releaseFor(start, this.kappa);
+    if (from === start) return;
+    const { table } = this;
     const entry = this.pool.words[(this.physical(from) >> 2) + BACK_LINK];
-    const row = entry * ENTRY_WORDS;
-    this.transfer(from, start, BLOCK_HEADER_BYTES + table[row + SIZE]);
+    const row = entry << ROW_SHIFT;
     table[row + START] = start;
-    table[row + PAGE] = page;
-    table[row + INDEX] = index;
-    pages.releaseBlock(source, sourceIndex);
-    this.listener.moved?.(this.handles[entry] as Handle);
+    this.transfer(from, start, HEADER_BYTES + table[row + SIZE]);
+    this.listener.moved?.(this.handleOf(entry));
   }
 
   protected startOf(entry: number): number {
-    return this.table[entry * ENTRY_WORDS + START];
+    return this.table[(entry << ROW_SHIFT) + START];
   }
 
   protected sizeOf(entry: number): number {
-    return this.table[entry * ENTRY_WORDS + SIZE];
+    return this.table[(entry << ROW_SHIFT) + SIZE];
   }
 
   protected setSize(entry: number, sizeBytes: number): void {
-    this.table[entry * ENTRY_WORDS + SIZE] = sizeBytes;
+    this.table[(entry << ROW_SHIFT) + SIZE] = sizeBytes;
   }
 
   protected physical(address: number): number {
@@ -254,12 +238,8 @@ export class CompactFit {
     this.copy(from, to, length);
   }
 
-  /** Between blocks, which are whole pairs of words, so it may round the length up. */
   protected copy(from: number, to: number, length: number): void {
-    const { pairs } = this.pool;
-    const end = (from >> 3) + ((length + 7) >> 3);
-    if (length > SHORT_COPY_BYTES) pairs.copyWithin(to >> 3, from >> 3, end);
-    else for (let source = from >> 3, target = to >> 3; source < end; source++, target++) pairs[target] = pairs[source];
+    copyWithin.call(this.pool.bytes, to, from, from + length);
   }
 
   protected store(address: number, bytes: Uint8Array): void {

@@ -5,12 +5,12 @@ import { grown } from '../int-stack.js';
 export class PagePool {
   bytes = new Uint8Array(0);
   words = new Int32Array(0);
-  /** Only for copying, eight bytes at a time. */
-  pairs = new BigInt64Array(0);
   inUse = 0;
   /** One byte for each page that the memory has room for. */
   private taken = new Uint8Array(0);
   private readonly maxPages: number;
+  /** 0 unless the page size is a power of two. */
+  private readonly pageShift: number;
   /** No page below this one is free. */
   private lowestFree = 0;
 
@@ -21,6 +21,12 @@ export class PagePool {
     private readonly onGrow: (pages: number) => void,
   ) {
     this.maxPages = Math.floor(memoryBytes / pageBytes);
+    this.pageShift = (pageBytes & (pageBytes - 1)) === 0 ? 31 - Math.clz32(pageBytes) : 0;
+  }
+
+  pageOf(address: number): number {
+    const { pageShift } = this;
+    return pageShift > 0 ? address >> pageShift : (address / this.pageBytes) | 0;
   }
 
   isTaken(page: number): boolean {
@@ -49,7 +55,6 @@ export class PagePool {
     this.taken = grown(this.taken, pages, this.maxPages);
     this.bytes = grown(this.bytes, this.taken.length * this.pageBytes, this.taken.length * this.pageBytes);
     this.words = new Int32Array(this.bytes.buffer);
-    this.pairs = new BigInt64Array(this.bytes.buffer);
     this.onGrow(this.taken.length);
   }
 }

@@ -1,10 +1,4 @@
-import {
-  ALIGNMENT_BYTES,
-  BLOCK_HEADER_BYTES,
-  type MemoryConfig,
-  type WasteKind,
-} from '../../spec/short-term/config.js';
-import { grown, IntStack } from '../int-stack.js';
+import { BLOCK_HEADER_BYTES, type MemoryConfig, type WasteKind } from '../../spec/short-term/config.js';
 import { deadObject, type Handle, invariant, type Listener, NONE } from './handles.js';
 import { PagePool } from './page-pool.js';
 import { RoomiestPages } from './roomiest-pages.js';
@@ -14,71 +8,78 @@ const GENERATION = 2 ** 31;
 const OFFSET_MASK = GENERATION - 1;
 const LAST_GENERATION = 2 ** 22 - 1;
 
-const blockBytesFor = (sizeBytes: number): number =>
-  ((sizeBytes + BLOCK_HEADER_BYTES + ALIGNMENT_BYTES - 1) >>> 3) * ALIGNMENT_BYTES;
+/** The header, and the payload in whole units of 8 bytes. */
+export const regionBlockBytes = (sizeBytes: number): number => ((sizeBytes + 15) & ~7) >>> 0;
 
 const handleFor = (start: number, generation: number): Handle => (-1 - start - generation * GENERATION) as Handle;
+
+/** One page, or the first of the run that a block larger than a page has to itself. */
+export class RegionPage {
+  usedBytes = 0;
+  owner = NONE;
+  generation = 0;
+
+  constructor(
+    readonly number: number,
+    readonly start: number,
+  ) {}
+}
+
+/** The current page of a region that has none. Nothing fits it. */
+const NO_PAGE = Object.assign(new RegionPage(NONE, 0), { usedBytes: 2 ** 29 });
+
+class Region {
+  /** The descriptors that point to it. */
+  counter = 0;
+  /** Tells the uses of one index apart. */
+  serial = 0;
+  /** In the order in which it took them. */
+  readonly pages: RegionPage[] = [];
+  /** The page that the policy tries first. */
+  current = NO_PAGE;
+}
 
 /** Section 2.2: bump allocation in lists of pages. There is no table of objects; a block starts with its size. */
 export class Regions {
   readonly pool: PagePool;
+  /** By index. */
+  readonly all: Region[] = [];
   protected readonly pageBytes: number;
-  /** For each region. `serial` tells the uses of one index apart. */
-  counters = new Int32Array(4);
-  serials = new Float64Array(4);
-  protected firstPage = new Int32Array(4);
-  protected lastPage = new Int32Array(4);
-  /** The page that the policy tries first. */
-  protected currentPage = new Int32Array(4);
-  private readonly spare = new IntStack();
-  private regionCount = 0;
-  /** For each page; of a run of pages, only the first has them. */
-  protected usedBytes = new Uint32Array(0);
-  protected nextPage = new Int32Array(0);
-  protected owner = new Int32Array(0);
-  private generations = new Int32Array(0);
+  /** By number. */
+  private readonly pages: RegionPage[] = [];
+  private readonly spare: number[] = [];
   private latestGeneration = 0;
   private readonly roomiest: RoomiestPages | undefined;
 
   constructor(
     config: MemoryConfig,
-    private readonly listener: Listener,
+    protected readonly listener: Listener,
   ) {
+    const { pages } = this;
     this.pageBytes = config.regionPageBytes;
     this.roomiest =
-      config.regionPolicy === 'roomiest-page' ? new RoomiestPages((page) => this.usedBytes[page]) : undefined;
-    this.pool = new PagePool(this.pageBytes, config.memoryBytes, (pages) => {
-      this.usedBytes = grown(this.usedBytes, pages, pages);
-      for (const table of ['nextPage', 'owner', 'generations'] as const)
-        this[table as 'owner'] = grown(this[table], pages, pages);
-      this.roomiest?.grow(pages);
+      config.regionPolicy === 'roomiest-page' ? new RoomiestPages((page) => pages[page].usedBytes) : undefined;
+    this.pool = new PagePool(this.pageBytes, config.memoryBytes, (count) => {
+      while (pages.length < count) pages.push(new RegionPage(pages.length, pages.length * this.pageBytes));
+      this.roomiest?.grow(count);
     });
   }
 
   open(): number {
-    const region = this.spare.length > 0 ? this.spare.pop() : this.regionCount++;
-    if (region === this.counters.length) {
-      this.serials = grown(this.serials, 0);
-      for (const table of ['counters', 'firstPage', 'lastPage', 'currentPage'] as const)
-        this[table as 'counters'] = grown(this[table], 0);
-    }
-    this.firstPage[region] = NONE;
-    this.currentPage[region] = NONE;
-    return region;
+    return this.spare.pop() ?? this.all.push(new Region()) - 1;
   }
 
-  /** Returns the block's start, for `handleAt`. */
-  allocate(region: number, sizeBytes: number): number {
-    const blockBytes = blockBytesFor(sizeBytes);
-    const current = this.currentPage[region];
-    const page = current !== NONE && this.fits(current, blockBytes) ? current : this.addPages(region, blockBytes);
-    const used = this.usedBytes[page];
-    const start = Math.imul(page, this.pageBytes) + used;
-    this.usedBytes[page] = used + blockBytes;
+  /** Returns a small integer, for `handleAt`. */
+  allocate(index: number, sizeBytes: number): number {
+    const blockBytes = regionBlockBytes(sizeBytes);
+    const region = this.all[index];
+    const { current } = region;
+    const page = this.fits(current, blockBytes) ? current : this.addPages(index, blockBytes);
+    const start = page.start + page.usedBytes;
+    page.usedBytes += blockBytes;
     this.pool.words[start >> 2] = sizeBytes;
-    this.latestGeneration = this.generations[page];
-    if ((page !== current || this.roomiest) && blockBytes <= this.pageBytes)
-      this.currentPage[region] = this.roomiest?.after(current, page) ?? page;
+    this.latestGeneration = page.generation;
+    if (page !== current || this.roomiest !== undefined) this.chooseCurrent(region, page);
     return start;
   }
 
@@ -90,13 +91,14 @@ export class Regions {
   /** Refuses an object whose page has been freed. */
   regionOf(handle: Handle, code: 'dead-object' | 'double-free'): number {
     const start = this.startOf(handle);
-    const page = Math.floor(start / this.pageBytes);
+    const page: RegionPage | undefined = this.pageAt(start);
     const isCurrent =
-      (start & (ALIGNMENT_BYTES - 1)) === 0 &&
-      start - page * this.pageBytes < this.usedBytes[page] &&
-      handleFor(start, this.generations[page]) === handle;
+      page !== undefined &&
+      (start & 7) === 0 &&
+      start - page.start < page.usedBytes &&
+      handleFor(start, page.generation) === handle;
     if (!isCurrent) throw deadObject(code);
-    return this.owner[page];
+    return page.owner;
   }
 
   /** Where the block starts in the regions' memory. */
@@ -109,65 +111,82 @@ export class Regions {
   }
 
   /** Linear in the region's pages, and in its objects only if someone listens for each. */
-  free(region: number): void {
-    for (let page = this.firstPage[region]; page !== NONE; page = this.nextPage[page]) {
-      if (this.listener.freed)
-        this.forEachBlock(page, (start) => this.listener.freed?.(handleFor(start, this.generations[page])));
+  free(index: number): void {
+    const region = this.all[index];
+    for (const page of region.pages) {
+      this.endObjects(page);
       this.releasePages(page);
     }
-    this.firstPage[region] = NONE;
-    this.serials[region] += 1;
-    this.spare.push(region);
+    region.pages.length = 0;
+    region.current = NO_PAGE;
+    region.serial += 1;
+    this.spare.push(index);
   }
 
   /** Adds the waste of every region to `waste`, and calls `visit` for each object. */
   audit(waste: Record<WasteKind, number>, visit: (region: number, sizeBytes: number) => void): void {
     let pages = 0;
-    for (let region = 0; region < this.regionCount; region++) {
-      for (let page = this.firstPage[region]; page !== NONE; page = this.nextPage[page]) {
-        invariant(this.owner[page] === region && this.pool.isTaken(page), `page ${page} is not region ${region}'s`);
+    for (const [index, region] of this.all.entries()) {
+      for (const page of region.pages) {
+        invariant(
+          page.owner === index && this.pool.isTaken(page.number),
+          `page ${page.number} is not region ${index}'s`,
+        );
         const count = this.pagesIn(page);
         pages += count;
-        waste[count > 1 ? 'largeTails' : 'regionTails'] += count * this.pageBytes - this.usedBytes[page];
+        waste[count > 1 ? 'largeTails' : 'regionTails'] += count * this.pageBytes - page.usedBytes;
         this.forEachBlock(page, (_, sizeBytes) => {
           waste.headers += BLOCK_HEADER_BYTES;
-          waste.blockInternal += blockBytesFor(sizeBytes) - BLOCK_HEADER_BYTES - sizeBytes;
-          visit(region, sizeBytes);
+          waste.blockInternal += regionBlockBytes(sizeBytes) - BLOCK_HEADER_BYTES - sizeBytes;
+          visit(index, sizeBytes);
         });
       }
     }
     invariant(pages === this.pool.inUse, `regions hold ${pages} pages, and ${this.pool.inUse} are taken`);
   }
 
-  protected fits(page: number, blockBytes: number): boolean {
-    return this.usedBytes[page] + blockBytes <= this.pageBytes;
+  protected pageAt(start: number): RegionPage {
+    return this.pages[this.pool.pageOf(start)];
   }
 
-  protected addPages(region: number, blockBytes: number): number {
-    const page = this.pool.take(Math.ceil(blockBytes / this.pageBytes));
-    if (this.firstPage[region] === NONE) this.firstPage[region] = page;
-    else this.nextPage[this.lastPage[region]] = page;
-    this.lastPage[region] = page;
-    this.nextPage[page] = NONE;
-    this.owner[page] = region;
+  protected fits(page: RegionPage, blockBytes: number): boolean {
+    return page.usedBytes + blockBytes <= this.pageBytes;
+  }
+
+  protected endObjects(page: RegionPage): void {
+    if (this.listener.freed)
+      this.forEachBlock(page, (start) => this.listener.freed?.(handleFor(start, page.generation)));
+  }
+
+  protected releasePages(page: RegionPage): void {
+    // A page whose handles would no longer be exact is never given out again, so that a stale handle is never taken for a new one.
+    if (++page.generation < LAST_GENERATION) this.pool.release(page.number, this.pagesIn(page));
+    else this.pool.inUse -= this.pagesIn(page);
+    page.usedBytes = 0;
+  }
+
+  protected forEachBlock(page: RegionPage, visit: (start: number, sizeBytes: number) => void): void {
+    const { words } = this.pool;
+    const end = page.start + page.usedBytes;
+    for (let start = page.start; start < end; start += regionBlockBytes(words[start >> 2])) {
+      visit(start, words[start >> 2]);
+    }
+  }
+
+  private addPages(index: number, blockBytes: number): RegionPage {
+    const number = this.pool.take(Math.ceil(blockBytes / this.pageBytes));
+    const page = this.pages[number];
+    page.owner = index;
+    this.all[index].pages.push(page);
     return page;
   }
 
-  protected releasePages(page: number): void {
-    // A page whose handles would no longer be exact is never given out again, so that a stale handle is never taken for a new one.
-    if (++this.generations[page] < LAST_GENERATION) this.pool.release(page, this.pagesIn(page));
-    else this.pool.inUse -= this.pagesIn(page);
-    this.usedBytes[page] = 0;
+  private chooseCurrent(region: Region, filled: RegionPage): void {
+    if (this.pagesIn(filled) > 1) return;
+    region.current = this.roomiest ? this.pages[this.roomiest.after(region.current.number, filled.number)] : filled;
   }
 
-  private pagesIn(page: number): number {
-    return Math.ceil(this.usedBytes[page] / this.pageBytes);
-  }
-
-  private forEachBlock(page: number, visit: (start: number, sizeBytes: number) => void): void {
-    const end = page * this.pageBytes + this.usedBytes[page];
-    for (let start = page * this.pageBytes; start < end; start += blockBytesFor(this.pool.words[start >> 2])) {
-      visit(start, this.pool.words[start >> 2]);
-    }
+  private pagesIn(page: RegionPage): number {
+    return Math.ceil(page.usedBytes / this.pageBytes);
   }
 }

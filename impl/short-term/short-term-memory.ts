@@ -98,11 +98,11 @@ export class ShortTermMemory {
   private allocateOnClock(sizeBytes: number, clockId: ClockId): number {
     const thread = this.threads.active();
     requireSize(sizeBytes);
-    if (clockId === GLOBAL_CLOCK) throw new OracleError('unknown-clock', 'global time has no region to allocate in');
     const clock = this.threads.clock(thread, clockId);
-    if (clock.region === NONE) return this.mallocInNewRegion(thread, clock, sizeBytes);
-    const start = this.regions.allocate(clock.region, sizeBytes);
-    this.addDescriptor(thread, ~clock.region, clock, 0);
+    const { region } = clock;
+    if (region < 0) return this.mallocInNewRegion(thread, clock, sizeBytes);
+    const start = this.regions.allocate(region, sizeBytes);
+    this.addDescriptor(thread, ~region, clock, 0);
     return start;
   }
 
@@ -175,7 +175,7 @@ export class ShortTermMemory {
     this.threads.active();
     const region = this.regionBehind(id);
     this.explicitRegions.delete(id);
-    if (this.regions.counters[region] === 0) this.regions.free(region);
+    if (this.regions.all[region].counter === 0) this.regions.free(region);
   }
 
   startThread(): ThreadId {
@@ -291,12 +291,13 @@ export class ShortTermMemory {
 
   protected addToCounter(holder: number, amount: number): number {
     if (holder >= 0) return this.fit.addToCounter(holder, amount);
-    this.regions.counters[~holder] += amount;
-    return this.regions.counters[~holder];
+    const region = this.regions.all[~holder];
+    region.counter += amount;
+    return region.counter;
   }
 
   protected processOne({ expired }: Thread): void {
-    if (expired.first === NONE) return;
+    if (expired.isEmpty) return;
     const holder = this.oldestFirst ? this.descriptors.takeOldest(expired) : this.descriptors.takeNewest(expired);
     if (this.addToCounter(holder, -1) > 0) return;
     if (holder < 0) this.expireRegion(~holder);
@@ -321,7 +322,7 @@ export class ShortTermMemory {
   }
 
   private processAll(thread: Thread): void {
-    while (thread.expired.first !== NONE) this.processOne(thread);
+    while (!thread.expired.isEmpty) this.processOne(thread);
   }
 
   /** The main thread's list too, which is where the descriptors of threads that ended go. */
@@ -332,6 +333,7 @@ export class ShortTermMemory {
   }
 
   private mallocInNewRegion(thread: Thread, clock: Clock, sizeBytes: number): number {
+    if (clock === thread.global) throw new OracleError('unknown-clock', 'global time has no region to allocate in');
     const region = this.regions.open();
     let start: number;
     try {
@@ -349,9 +351,9 @@ export class ShortTermMemory {
   private regionBehind(id: RegionId): number {
     const named = this.explicitRegions.get(id);
     if (!named) throw new OracleError('unknown-region', `there is no region ${id}`);
-    if (this.regions.serials[named.region] !== named.serial || this.hasRunOut(~named.region)) {
+    if (this.regions.all[named.region]?.serial !== named.serial || this.hasRunOut(~named.region)) {
       named.region = this.regions.open();
-      named.serial = this.regions.serials[named.region];
+      named.serial = this.regions.all[named.region].serial;
     }
     return named.region;
   }

@@ -1,12 +1,13 @@
 import { ALIGNMENT_BYTES, BLOCK_HEADER_BYTES, type MemoryConfig } from '../../spec/short-term/config.js';
+import { SizeClass } from './class-page.js';
 
-/** The size classes as look-up tables. Class `count` stands for blocks larger than a page. */
+/** The size classes as a look-up table. */
 export class SizeClasses {
-  readonly count: number;
-  readonly blockBytes: Int32Array;
-  readonly blocksPerPage: Int32Array;
-  /** By the number of 8-byte units that a block needs. */
-  private readonly byUnits: Int32Array;
+  readonly all: SizeClass[] = [];
+  /** The largest payload that a class has room for. */
+  readonly mostBytes: number;
+  /** By the number of 8-byte units in a payload. */
+  private readonly byUnits: SizeClass[] = [];
 
   constructor({ pageBytes, minBlockBytes, classGrowth, compaction }: MemoryConfig) {
     const unit = compaction === 'moving' ? ALIGNMENT_BYTES : minBlockBytes;
@@ -14,17 +15,16 @@ export class SizeClasses {
     for (let last = minBlockBytes; last < pageBytes; sizes.push(last)) {
       last = Math.min(pageBytes, last + unit * Math.ceil(last / (classGrowth * unit)));
     }
-    this.count = sizes.length;
-    this.blockBytes = Int32Array.from(sizes);
-    this.blocksPerPage = this.blockBytes.map((bytes) => pageBytes / bytes);
-    this.byUnits = new Int32Array(pageBytes / ALIGNMENT_BYTES + 1);
-    for (let index = 1; index < sizes.length; index++) {
-      this.byUnits.fill(index, sizes[index - 1] / ALIGNMENT_BYTES + 1, sizes[index] / ALIGNMENT_BYTES + 1);
+    for (const blockBytes of sizes) {
+      const sizeClass = new SizeClass(blockBytes, Math.floor(pageBytes / blockBytes));
+      this.all.push(sizeClass);
+      while (this.byUnits.length * ALIGNMENT_BYTES + BLOCK_HEADER_BYTES <= blockBytes) this.byUnits.push(sizeClass);
     }
+    this.mostBytes = pageBytes - BLOCK_HEADER_BYTES;
   }
 
-  classOf(sizeBytes: number): number {
-    const units = (sizeBytes + BLOCK_HEADER_BYTES + ALIGNMENT_BYTES - 1) >>> 3;
-    return units < this.byUnits.length ? this.byUnits[units] : this.count;
+  /** For a size up to `mostBytes`. */
+  classOf(sizeBytes: number): SizeClass {
+    return this.byUnits[(sizeBytes + 7) >> 3];
   }
 }

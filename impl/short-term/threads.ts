@@ -7,6 +7,8 @@ export const BASE_CLOCK = 0 as ClockId;
 export const GLOBAL_CLOCK = 1 as ClockId;
 export const MAIN_THREAD = 0 as ThreadId;
 
+const blockedThread = (): OracleError => new OracleError('wrong-thread-state', 'the thread is blocked');
+
 export class Thread {
   readonly registered = new Map<ClockId, Clock>();
   readonly expired = new DescriptorList();
@@ -46,13 +48,13 @@ export class Threads {
 
   /** The current thread, which must not be blocked. */
   active(): Thread {
-    if (this.current.blocked) throw new OracleError('wrong-thread-state', 'the thread is blocked');
-    return this.current;
+    const { current } = this;
+    if (current.blocked) throw blockedThread();
+    return current;
   }
 
   clock(thread: Thread, id: ClockId): Clock {
-    if (id === BASE_CLOCK) return thread.base;
-    return id === GLOBAL_CLOCK ? thread.global : this.registeredClock(thread, id);
+    return id === BASE_CLOCK ? thread.base : this.otherClock(thread, id);
   }
 
   registerClock(): ClockId {
@@ -111,6 +113,10 @@ export class Threads {
     this.current = this.main;
   }
 
+  private otherClock(thread: Thread, id: ClockId): Clock {
+    return id === GLOBAL_CLOCK ? thread.global : this.registeredClock(thread, id);
+  }
+
   private registeredClock(thread: Thread, id: ClockId): Clock {
     const clock = thread.registered.get(id);
     if (!clock) throw new OracleError('unknown-clock', `the thread has registered no clock ${id}`);
@@ -137,7 +143,7 @@ export class Threads {
   }
 
   private retireIfEmpty(clock: Clock): boolean {
-    const isEmpty = clock.ring.every((list) => list.first === NONE);
+    const isEmpty = clock.ring.every((list) => list.isEmpty);
     if (isEmpty) this.clocks.retire(clock, this.main.expired);
     return isEmpty;
   }

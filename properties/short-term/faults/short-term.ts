@@ -1,8 +1,12 @@
 import type { Clock } from '../../../impl/short-term/clocks.js';
 import { CompactFit } from '../../../impl/short-term/compact-fit.js';
-import { type DescriptorList, DescriptorPages } from '../../../impl/short-term/descriptor-pages.js';
-import { type ClockId, type Handle, type Listener, NONE } from '../../../impl/short-term/handles.js';
-import { Regions } from '../../../impl/short-term/regions.js';
+import {
+  type DescriptorList,
+  type DescriptorPage,
+  DescriptorPages,
+} from '../../../impl/short-term/descriptor-pages.js';
+import type { ClockId, Handle, Listener } from '../../../impl/short-term/handles.js';
+import { type RegionPage, Regions } from '../../../impl/short-term/regions.js';
 import { ShortTermMemory } from '../../../impl/short-term/short-term-memory.js';
 import { GLOBAL_CLOCK, type Thread } from '../../../impl/short-term/threads.js';
 import { BLOCK_HEADER_BYTES, type MemoryConfig } from '../../../spec/short-term/config.js';
@@ -98,9 +102,9 @@ export const COMPACT_FIT_FAULTS: readonly Fault[] = [
     'large-block-leaks',
     'freeing a block larger than a page returns only its first page',
     class extends CompactFit {
-      protected override vacate(start: number, page: number, index: number, sizeBytes: number): void {
+      protected override vacate(start: number, sizeBytes: number): void {
         if (this.blockBytesFor(sizeBytes) > this.config.pageBytes) this.pool.release(start / this.config.pageBytes, 1);
-        else super.vacate(start, page, index, sizeBytes);
+        else super.vacate(start, sizeBytes);
       }
     },
   ),
@@ -162,9 +166,9 @@ export const SHORT_TERM_FAULTS: readonly Fault[] = [
     class extends ShortTermMemory {
       protected override newDescriptorPages(): DescriptorPages {
         return new (class extends DescriptorPages {
-          protected override addPage(list: DescriptorList): void {
-            if (list.last !== NONE) this.takeNewest(list);
-            super.addPage(list);
+          protected override addPage(list: DescriptorList): DescriptorPage {
+            if (!list.isEmpty) this.takeNewest(list);
+            return super.addPage(list);
           }
         })(this.config.descriptorsPerPage);
       }
@@ -232,12 +236,12 @@ export const REGION_FAULTS: readonly Fault[] = [
     'page-limit-wrong-after-recycling',
     'a region that is used again keeps the limit of its last page',
     class extends Regions {
-      private readonly stale = new Set<number>();
+      private readonly stale = new Set<RegionPage>();
       override free(region: number): void {
-        this.stale.add(this.firstPage[region]);
+        this.stale.add(this.all[region].pages[0]);
         super.free(region);
       }
-      protected override fits(page: number, blockBytes: number): boolean {
+      protected override fits(page: RegionPage, blockBytes: number): boolean {
         return super.fits(
           page,
           blockBytes - (this.stale.has(page) && blockBytes <= this.pageBytes ? this.pageBytes : 0),
@@ -249,7 +253,7 @@ export const REGION_FAULTS: readonly Fault[] = [
     'aligned-cursor-passes-end',
     'room is checked before the header and the padding are added',
     class extends Regions {
-      protected override fits(page: number, blockBytes: number): boolean {
+      protected override fits(page: RegionPage, blockBytes: number): boolean {
         return super.fits(page, blockBytes - BLOCK_HEADER_BYTES);
       }
     },
@@ -258,8 +262,8 @@ export const REGION_FAULTS: readonly Fault[] = [
     'only-first-page-returned',
     'a freed region returns only its first page',
     class extends Regions {
-      protected override releasePages(page: number): void {
-        if (this.firstPage[this.owner[page]] === page) super.releasePages(page);
+      protected override releasePages(page: RegionPage): void {
+        if (this.all[page.owner].pages[0] === page) super.releasePages(page);
       }
     },
   ),
@@ -269,7 +273,7 @@ export const REGION_FAULTS: readonly Fault[] = [
     class extends ShortTermMemory {
       private readonly firstClocks = new Map<string, Clock>();
       protected override addDescriptor(thread: Thread, holder: number, clock: Clock, delay: number): void {
-        const key = `${holder} ${this.regions.serials[~holder]}`;
+        const key = `${holder} ${this.regions.all[~holder]?.serial}`;
         if (!this.firstClocks.has(key)) this.firstClocks.set(key, clock);
         if (holder >= 0 || this.firstClocks.get(key) === clock) super.addDescriptor(thread, holder, clock, delay);
       }
