@@ -1,6 +1,13 @@
 import type { MemoryState } from '../model/short-term/machine.js';
-import { grossBytes, pagesInUse, usageOf } from '../model/short-term/usage.js';
-import type { Transition } from '../properties/short-term/rules/timing.js';
+import {
+  countObject,
+  grossBytes,
+  noObjectBytes,
+  type ObjectBytes,
+  pagesInUse,
+  usageWith,
+} from '../model/short-term/usage.js';
+import type { Transition } from '../properties/short-term/level.js';
 import { BLOCK_HEADER_BYTES, type Usage } from '../spec/short-term/config.js';
 
 interface Happening {
@@ -21,34 +28,38 @@ export class RunFigures {
   largeBlocks = 0;
   /** Moves that changed only the block table. */
   remapped = 0;
-  private netBytes = 0;
-  private peak: { state: MemoryState; grossBytes: number; netBytes: number; step: number };
+  /** Kept up step by step, since the tables of objects in a long run do not outlast their step. */
+  private readonly sums = noObjectBytes();
+  private peak: { state: MemoryState; grossBytes: number; sums: ObjectBytes; step: number };
   private last: MemoryState;
 
   constructor(initial: MemoryState) {
     this.last = initial;
-    this.peak = { state: initial, grossBytes: 0, netBytes: 0, step: 0 };
+    this.peak = { state: initial, grossBytes: 0, sums: noObjectBytes(), step: 0 };
   }
 
   follow({ operation, before, after, events }: Transition, step: number): void {
-    const sizeOf = (state: MemoryState, id: number): number => state.objects.get(id)?.sizeBytes ?? 0;
+    const { sums } = this;
+    const changed: number[] = [];
     for (const event of events) {
       if (event.type === 'born' || event.type === 'resized') {
         const pageBytes = after.fit.blocks.has(event.id) ? after.config.pageBytes : after.config.regionPageBytes;
-        this.netBytes += sizeOf(after, event.id) - sizeOf(before, event.id);
-        this.largeBlocks += Number(sizeOf(after, event.id) + BLOCK_HEADER_BYTES > pageBytes);
-      } else if (event.type === 'ran-out' || event.type === 'released')
-        for (const id of event.objects) this.netBytes -= sizeOf(before, id);
-      else if (event.type === 'finalized') this.netBytes += sizeOf(after, event.id);
-      else if (event.type === 'moved' && after.config.compaction === 'non-moving') this.remapped += 1;
+        this.largeBlocks += Number((after.objects.get(event.id)?.sizeBytes ?? 0) + BLOCK_HEADER_BYTES > pageBytes);
+      } else if (event.type === 'moved' && after.config.compaction === 'non-moving') this.remapped += 1;
       else if (event.type === 'freed' || event.type === 'moved') this[event.type].push({ step, object: event.object });
+      if (event.type === 'ran-out') for (const id of event.objects) changed.push(id);
+      else if (event.type !== 'moved' && 'id' in event) changed.push(event.id);
+    }
+    for (const id of changed.length > 1 ? new Set(changed) : changed) {
+      countObject(sums, before, id, -1);
+      countObject(sums, after, id);
     }
     const gross = grossBytes(after);
-    if ((gross - this.peak.grossBytes || this.netBytes - this.peak.netBytes) > 0)
-      this.peak = { state: after, grossBytes: gross, netBytes: this.netBytes, step };
-    this.peakLiveBytes = Math.max(this.peakLiveBytes, this.netBytes);
+    if ((gross - this.peak.grossBytes || sums.net - this.peak.sums.net) > 0)
+      this.peak = { state: after, grossBytes: gross, sums: { ...sums }, step };
+    this.peakLiveBytes = Math.max(this.peakLiveBytes, sums.net);
     this.peakPages = Math.max(this.peakPages, pagesInUse(after));
-    this.net.push(this.netBytes);
+    this.net.push(sums.net);
     this.gross.push(gross);
     if (operation.type === 'tick') this.ticks.push(step);
     this.last = after;
@@ -56,10 +67,10 @@ export class RunFigures {
 
   /** Of the steps with the most gross bytes, the one with the most net. */
   atPeak(): Usage & { readonly step: number } {
-    return { step: this.peak.step, ...usageOf(this.peak.state) };
+    return { step: this.peak.step, ...usageWith(this.peak.sums, this.peak.state) };
   }
 
   atEnd(): Usage {
-    return usageOf(this.last);
+    return usageWith(this.sums, this.last);
   }
 }

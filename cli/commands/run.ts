@@ -10,7 +10,7 @@ import { builtInChecks } from '../../properties/families.js';
 import { counted } from '../../properties/report/describe.js';
 import type { Frame } from '../../properties/report/page.js';
 import { memoryTarget } from '../../properties/short-term/adapters/our-memories.js';
-import type { Transition } from '../../properties/short-term/rules/timing.js';
+import type { Transition } from '../../properties/short-term/level.js';
 import { type TraceCheckOptions, traceChecks } from '../../properties/short-term/trace-check.js';
 import { badInput, OracleError } from '../../spec/errors.js';
 import {

@@ -1,8 +1,8 @@
 import { chart, thinned } from '../../properties/report/chart.js';
 import { clipped, figure, html } from '../../properties/report/markup.js';
 import { type Frame, renderPage } from '../../properties/report/page.js';
+import type { Transition } from '../../properties/short-term/level.js';
 import { eventLines, MEMORY_KEY, machinePicture } from '../../properties/short-term/picture/memory-picture.js';
-import type { Transition } from '../../properties/short-term/rules/timing.js';
 import { operationLine } from '../../spec/short-term/trace-text.js';
 import type { RunFigures } from '../run-figures.js';
 

@@ -165,9 +165,13 @@ export function end({ now, events }: Turn, id: Id, type: 'ran-out' | 'released')
 }
 
 /** The finalizer has vetoed the free: the object is as if it had never been refreshed. */
-export function revived(state: Lifetimes, id: Id): Lifetimes {
-  const { name, sizeBytes } = present(state.holders, id) as LiveObject;
-  return { ...state, holders: state.holders.set(id, { kind: 'object', name, sizeBytes, expiries: [] }) };
+export function revived(
+  state: Lifetimes,
+  id: Id,
+  { name, sizeBytes }: Pick<LiveObject, 'name' | 'sizeBytes'> = present(state.holders, id) as LiveObject,
+): Lifetimes {
+  const holders = state.holders.set(id, { kind: 'object', name, sizeBytes, expiries: [] });
+  return { ...state, names: state.names.set(name, id), holders };
 }
 
 export function isLive(state: Lifetimes, id: Id): boolean {

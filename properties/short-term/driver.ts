@@ -1,63 +1,90 @@
 import { GLOBAL_CLOCK as OUR_GLOBAL_CLOCK } from '../../impl/short-term/threads.js';
 import { type ErrorCode, OracleError } from '../../spec/errors.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type Size } from '../../spec/short-term/trace.js';
-import { type Awaitable, ask, type Dialogue } from '../engine/dialogue.js';
+import type { Awaitable, Dialogue } from '../engine/dialogue.js';
 import { requireNumber } from '../subjects/session.js';
+import type { Calls } from './calls.js';
 import { METHODS, methodFor, type Terms } from './offers.js';
 import type { MemorySession } from './subject.js';
 
 export interface Answer {
   /** The handle, clock, region or thread that the operation made. */
-  readonly made?: number;
+  made: number | undefined;
   /** `declined`: it answered null. */
-  readonly refusal?: ErrorCode | 'declined';
+  refusal: ErrorCode | 'declined' | undefined;
 }
 
 /** Stands for a name that the subject never gave a number to. */
 const UNKNOWN = -7;
+const MOST_STALE_HANDLES = 4096;
 const MAKERS: ReadonlySet<Operation['type']> = new Set(['malloc', 'realloc', 'clock', 'region', 'thread']);
 
 /** Turns operations into calls, and names into the subject's numbers. Stale ones are kept, to try misuse with. */
 export class Driver {
   private readonly session: Required<MemorySession>;
   private readonly handles = new Map<string, number>();
-  private readonly clocks = new Map<string, number>();
+  private readonly clocks = new Map<string, number>([[GLOBAL_CLOCK, OUR_GLOBAL_CLOCK]]);
   private readonly regions = new Map<string, number>();
   private readonly threads = new Map([[MAIN_THREAD, 0]]);
   private current: string | undefined = MAIN_THREAD;
 
   constructor(
+    private readonly calls: Calls,
     session: MemorySession,
     private readonly terms: Terms,
   ) {
     this.session = session as Required<MemorySession>;
-    if (terms.exact) this.clocks.set(GLOBAL_CLOCK, OUR_GLOBAL_CLOCK);
   }
 
-  *perform(operation: Operation): Dialogue<Answer> {
+  /** `answer` is filled in once the calls are settled. */
+  perform(operation: Operation, answer: Answer): void {
     const { thread = MAIN_THREAD } = operation;
-    if (thread !== this.current) {
-      const switched = yield* askOrRefusal(() => this.session.switchThread(this.threads.get(thread) ?? UNKNOWN));
-      if (switched instanceof OracleError) return { refusal: switched.code };
-      this.current = thread;
-    }
-    const answer = yield* askOrRefusal(() => this.call(operation, thread));
-    if (answer instanceof OracleError) return { refusal: answer.code };
-    if (operation.type === 'end') this.current = undefined;
-    if (!MAKERS.has(operation.type)) return {};
-    if (answer === null) return { refusal: 'declined' };
-    const made = requireNumber(answer, methodFor(operation, this.terms) ?? operation.type);
+    const isSwitch = thread !== this.current;
+    this.calls.ask(
+      () =>
+        orRefusal(() =>
+          isSwitch ? this.session.switchThread(this.threads.get(thread) ?? UNKNOWN) : this.call(operation, thread),
+        ),
+      (given) => {
+        if (given instanceof OracleError) answer.refusal = given.code;
+        else if (isSwitch) {
+          this.current = thread;
+          this.perform(operation, answer);
+        } else if (operation.type === 'end') this.current = undefined;
+        else if (MAKERS.has(operation.type)) {
+          if (given === null) answer.refusal = 'declined';
+          else answer.made = this.note(operation, thread, given);
+        }
+      },
+    );
+  }
+
+  /** An operation that neither the model nor the rules hear of. */
+  *performAlone(operation: Operation): Dialogue<Answer> {
+    const answer: Answer = { made: undefined, refusal: undefined };
+    this.perform(operation, answer);
+    if (this.calls.mustSettle) yield* this.calls.settle();
+    return answer;
+  }
+
+  forget(object: string, handle: number): void {
+    if (this.handles.size > MOST_STALE_HANDLES && this.handles.get(object) === handle) this.handles.delete(object);
+  }
+
+  private note(operation: Operation, thread: string, given: unknown): number {
+    const made = requireNumber(given, methodFor(operation, this.terms) ?? operation.type);
     if ('object' in operation) this.handles.set(operation.object, made);
     else if (operation.type === 'clock')
       this.clocks.set(`${thread} ${operation.clock}`, made).set(operation.clock, made);
     else if (operation.type === 'region') this.regions.set(operation.region, made);
     else if (operation.type === 'thread') this.threads.set(operation.name, made);
-    return { made };
+    return made;
   }
 
   private call(operation: Operation, thread: string): Awaitable<unknown> {
     const { session } = this;
-    const handle = 'object' in operation ? (this.handles.get(operation.object) ?? UNKNOWN) : UNKNOWN;
+    const isNamed = operation.type !== 'malloc' && 'object' in operation;
+    const handle = isNamed ? (this.handles.get(operation.object) ?? UNKNOWN) : UNKNOWN;
     const region = ('region' in operation ? this.regions.get(operation.region ?? '') : undefined) ?? UNKNOWN;
     const clockName = ('clock' in operation ? operation.clock : undefined) ?? BASE_CLOCK;
     const clock =
@@ -92,7 +119,7 @@ export class Driver {
       // The ledger does the reading and writing. This call is for a subject that must refuse a dead object.
       case 'read':
       case 'write':
-        return this.terms.exact && session.verify(handle, 0, 0, 0);
+        return this.terms.refusesMisuse && session.verify(handle, 0, 0, 0);
       case 'finalizer':
         return session.setFinalizer(handle, operation.veto);
       case 'unregister-clock':
@@ -106,13 +133,11 @@ export class Driver {
 }
 
 /** A typed error is an answer, not a crash. */
-export function askOrRefusal(call: () => unknown): Dialogue<unknown> {
-  return ask(() => {
-    try {
-      return call();
-    } catch (error) {
-      if (error instanceof OracleError) return error;
-      throw error;
-    }
-  });
+export function orRefusal<T>(call: () => T): T | OracleError {
+  try {
+    return call();
+  } catch (error) {
+    if (error instanceof OracleError) return error;
+    throw error;
+  }
 }

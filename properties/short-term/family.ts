@@ -28,6 +28,7 @@ const memoryLimits = z
     collection: z.enum(['eager', 'lazy']),
     collectsOnRefresh: z.boolean(),
     reportsFrees: z.enum(['objects', 'all']),
+    finalizerRunsAgain: z.boolean(),
     maxExtension: whole(0, 1000),
     maxClocks: whole(1, 1000),
     maxRegions: whole(1),

@@ -20,6 +20,12 @@ export const DEFAULT_LIMITS = {
 export type Terms = MemoryLimits &
   typeof DEFAULT_LIMITS & {
     readonly exact: boolean;
+    /** It tells `hooks.moved` of every move. */
+    readonly announcesMoves: boolean;
+    /** It answers misuse with the model's typed error. */
+    readonly refusesMisuse: boolean;
+    /** Global time, unregistered clocks and ended threads go as in the model, and not only as promised. */
+    readonly keepsModelTime: boolean;
     readonly offers: ReadonlySet<MemoryMethod>;
     readonly config: MemoryConfig;
   };
@@ -29,14 +35,17 @@ export function termsOf(target: MemoryTarget, config: MemoryConfig): Terms {
     ...DEFAULT_LIMITS,
     ...target.limitsFor(config),
     exact: target.exact,
+    announcesMoves: target.exact,
+    refusesMisuse: target.exact,
+    keepsModelTime: target.exact,
     offers: target.offers,
     config: target.meaningConfig(config),
   };
 }
 
-export function initialMeaning({ config, exact }: Terms): Lifetimes {
-  // The exact level takes the model's default, so that the default is checked too.
-  return exact ? initialLifetimes(config) : initialLifetimes(config, 'alone');
+export function initialMeaning({ config, keepsModelTime }: Terms): Lifetimes {
+  // Leaving the argument out checks the model's default too.
+  return keepsModelTime ? initialLifetimes(config) : initialLifetimes(config, 'alone');
 }
 
 /** The method for each operation in its plainest form. */

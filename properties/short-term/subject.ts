@@ -32,6 +32,8 @@ export interface MemoryLimits {
   readonly collectsOnRefresh?: boolean;
   /** Which frees it tells `hooks.freed`: those of objects outside regions, or all. */
   readonly reportsFrees?: 'objects' | 'all';
+  /** A finalizer stays after its veto, and may run again when its object next runs out. */
+  readonly finalizerRunsAgain?: boolean;
   /** 10 by default. */
   readonly maxExtension?: number;
   /** For each thread, the base clock included. 4 by default. */

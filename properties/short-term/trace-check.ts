@@ -1,18 +1,23 @@
+import { isAllocatorType } from '../../spec/allocator/operations.js';
+import { plainStep, plainSteps, type Unrolled } from '../../spec/repeat.js';
 import type { RuleName } from '../../spec/rules.js';
 import { DEFAULT_CONFIG } from '../../spec/short-term/config.js';
-import type { TraceCase } from '../../spec/short-term/trace.js';
+import type { Operation, Trace, TraceCase, TraceStep } from '../../spec/short-term/trace.js';
 import { operationLine } from '../../spec/short-term/trace-text.js';
-import type { Check } from '../engine/check.js';
-import { ask, type Dialogue, explained } from '../engine/dialogue.js';
-import type { Judge } from '../engine/judge.js';
+import { type Check, SKIPPED_STEP } from '../engine/check.js';
+import type { Dialogue } from '../engine/dialogue.js';
+import { type Judge, Violated } from '../engine/judge.js';
 import { openSession, requireNumber } from '../subjects/session.js';
 import { arbitraryTraceFor } from './generate/traces.js';
 import { windDown } from './generate/wind-down.js';
-import { contractRules, isOffered, methodFor, termsOf } from './offers.js';
+import { InPlaceTables } from './in-place-tables.js';
+import type { Transition } from './level.js';
+import { contractRules, isOffered, methodFor, type Terms, termsOf } from './offers.js';
+import { ContractRules } from './rules/contract.js';
+import { ExactRules } from './rules/equals-model.js';
 import { judgeReuse, judgeWholeness } from './rules/reuse.js';
-import type { Transition } from './rules/timing.js';
 import type { MemoryHooks, MemoryTarget } from './subject.js';
-import { type Notice, TraceRun } from './trace-run.js';
+import { type Told, TraceRun } from './trace-run.js';
 
 export interface TraceCheckOptions {
   /** Rules beyond the contract's. */
@@ -44,10 +49,8 @@ export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {
     arbitrary: arbitraryTraceFor(target, { reusesNames: true }),
     unfit({ config, operations }) {
       const terms = termsOf(target, config);
-      const index = operations.findIndex((operation) => !isOffered(operation, terms));
-      return index < 0
-        ? undefined
-        : `step ${index + 1} needs ${methodFor(operations[index], terms)}, which the subject does not offer`;
+      const index = operations.findIndex((step) => lackFor(step, terms));
+      return index < 0 ? undefined : `step ${index + 1} ${lackFor(operations[index], terms)}`;
     },
     *examine(trace, judge) {
       const run = yield* runTrace(target, trace, judge, options);
@@ -62,58 +65,109 @@ export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {
     *examine(trace, judge) {
       const run = yield* runTrace(target, trace, judge, {});
       if (run.ledger.live.length > 0) return;
-      const { lastGrantedBytes = 0, terms } = run;
+      const { terms } = run;
+      const { lastGrantedBytes } = run.ledger;
       yield* judgeReuse(run, [Math.min(lastGrantedBytes, terms.maxSize), Math.min(terms.maxSize, 1 << 20), 1 << 20]);
     },
   };
   return [traces, reuse];
 }
 
+function lackFor(step: TraceStep, terms: Terms): string | undefined {
+  if (step.type === 'repeat' || step.type === 'done') return undefined;
+  const operation = isAllocatorType(step.type) ? plainStep(step) : (step as Operation);
+  if (!operation) return `is ${step.type}, which short-term memory does not have`;
+  return isOffered(operation, terms)
+    ? undefined
+    : `needs ${methodFor(operation, terms)}, which the subject does not offer`;
+}
+
+/** From this length on, a trace is worth tables that change in place. */
+const LONG_TRACE_STEPS = 2000;
+
 export function* startRun(
   target: MemoryTarget,
-  { config }: Pick<TraceCase, 'config'>,
+  { config }: Pick<Trace, 'config'>,
   judge: Judge,
+  steps = 0,
 ): Dialogue<TraceRun> {
-  const notices: Notice[] = [];
-  const hook = (type: keyof MemoryHooks) => (handle: number) => void notices.push({ type, handle });
+  const told: Told[] = [];
+  const hook = (type: keyof MemoryHooks) => (handle: number) => void told.push([type, handle]);
   const hooks = { freed: hook('freed'), finalized: hook('finalized'), moved: hook('moved') };
   const session = yield* openSession(judge, () => target.open(hooks, config));
-  return new TraceRun(judge, session, termsOf(target, config), notices);
+  const Rules = target.exact ? ExactRules : ContractRules;
+  // A watcher keeps the state of each step.
+  const tables = steps >= LONG_TRACE_STEPS && !judge.watcher ? new InPlaceTables() : undefined;
+  return new TraceRun(judge, session, termsOf(target, config), (run) => new Rules(run), told, tables);
+}
+
+/** Runs the steps in order, each as the line that it comes from, and tells the judge which lines never ran. */
+export function* runSteps(run: TraceRun, { steps, origins }: Unrolled<Operation>): Dialogue {
+  const { judge } = run;
+  const leftOut = new Set<number>();
+  const reached = origins && new Set<number>();
+  let index = 0;
+  // Some steps of a long trace free or audit all there is.
+  judge.extraMs = Math.floor(steps.length / 2000) * 100;
+  try {
+    for (; index < steps.length; index++) {
+      const line = (origins?.[index] ?? index) + 1;
+      judge.step = line;
+      yield;
+      if (yield* run.step(steps[index])) reached?.add(line);
+      else {
+        judge.reach(SKIPPED_STEP);
+        leftOut.add(line);
+      }
+    }
+  } catch (error) {
+    const round = origins?.slice(0, index + 1).filter((origin) => origin === origins[index]).length ?? 1;
+    reached?.add((origins?.[index] ?? index) + 1);
+    throw round > 1 ? prefixed(`In round ${round}`, error) : error;
+  } finally {
+    judge.leftOut = [...leftOut].filter((line) => !reached?.has(line));
+  }
+}
+
+/** Lets everything go. */
+export function* runOut(run: TraceRun): Dialogue {
+  for (const operation of windDown(run)) {
+    try {
+      yield* run.step(operation);
+    } catch (error) {
+      throw prefixed(`At the end, in "${operationLine(operation)}"`, error);
+    }
+    yield;
+  }
+  yield* run.calls.settle();
+}
+
+function prefixed(when: string, error: unknown): unknown {
+  if (!(error instanceof Violated)) return error;
+  return new Violated({ ...error.violation, explanation: `${when}:\n${error.violation.explanation}` });
 }
 
 function* runTrace(
   target: MemoryTarget,
-  trace: TraceCase,
+  trace: Trace,
   judge: Judge,
   { onTransition }: TraceCheckOptions,
 ): Dialogue<TraceRun> {
-  const run = yield* startRun(target, trace, judge);
+  const plain = plainSteps(trace.operations);
+  const run = yield* startRun(target, trace, judge, plain.steps.length);
   const idle = yield* measure(run);
   run.idlePages = idle.pagesInUse ?? 0;
   run.onTransition = onTransition && ((transition) => onTransition(transition, judge.step ?? 0));
-  // Some steps of a long trace free or audit all there is.
-  judge.extraMs = Math.floor(trace.operations.length / 2000) * 100;
-  for (const [index, operation] of trace.operations.entries()) {
-    judge.step = index + 1;
-    yield;
-    yield* run.step(operation);
-  }
+  yield* runSteps(run, plain);
   run.onTransition = undefined;
-  yield* run.ledger.verify(run.ledger.live);
-  yield* run.ledger.pipeline.settle();
-  if (run.exact) yield* run.exact.audit(run.state);
+  for (const block of run.ledger.live) run.ledger.verify(block);
+  yield* run.calls.settle();
+  run.level.audit?.(run.state);
 
   judge.step = trace.operations.length + 1;
-  for (const operation of windDown(run)) {
-    yield* explained(
-      () => `At the end, in "${operationLine(operation)}"`,
-      () => run.step(operation),
-    );
-    yield;
-  }
-  yield* run.ledger.pipeline.settle();
+  yield* runOut(run);
   run.expiry.judgeEnd();
-  if (run.exact) yield* run.exact.audit(run.state);
+  run.level.audit?.(run.state);
   if (run.ledger.live.length > 0) return run;
   const left = yield* measure(run);
   for (const gauge of GAUGES) {
@@ -128,9 +182,9 @@ function* runTrace(
 
 const GAUGES = ['usedBytes', 'usedBlocks', 'pagesInUse'] as const;
 
-function* measure({ session }: TraceRun): Dialogue<Partial<Record<(typeof GAUGES)[number], number>>> {
+function* measure({ session, calls }: TraceRun): Dialogue<Partial<Record<(typeof GAUGES)[number], number>>> {
   const readings: [string, number][] = [];
   for (const gauge of GAUGES)
-    if (session[gauge]) readings.push([gauge, requireNumber(yield* ask(() => session[gauge]?.()), gauge)]);
+    if (session[gauge]) readings.push([gauge, requireNumber(yield* calls.answer(() => session[gauge]?.()), gauge)]);
   return Object.fromEntries(readings);
 }

@@ -90,7 +90,7 @@ class TraceWriter {
     const has = (method: MemoryMethod): number => Number(terms.offers.has(method));
     this.state = initialMeaning(terms);
     this.drawSize = sizeDrawer(dice, terms);
-    this.misuseShare = terms.exact ? dice.pick([0, 0.02, 0.15]) : 0;
+    this.misuseShare = terms.refusesMisuse ? dice.pick([0, 0.02, 0.15]) : 0;
     this.globalShare = has('globalTick') * dice.pick([0, 0.3, 1]);
     this.refreshAtBirth = has('refresh') * dice.pick([0, 0.5, 1]);
     this.persistence = dice.pick([0, 0.8, 0.95]);
@@ -190,7 +190,7 @@ class TraceWriter {
   private add(type: Type, order: 'any' | 'oldest' | 'newest'): void {
     const { dice } = this;
     const misuse = dice.chance(this.misuseShare);
-    const isNoCall = this.terms.exact && (type === 'read' || type === 'write');
+    const isNoCall = this.terms.refusesMisuse && (type === 'read' || type === 'write');
     const threads = [...this.state.threads]
       .filter(([, { blocked }]) => misuse || isNoCall || blocked === (type === 'resume'))
       .map(([name]) => name);

@@ -8,6 +8,7 @@ const by = (thread: string, operation: Operation): Operation =>
 export function* windDown(run: TraceRun): Generator<Operation> {
   yield* goOnWithoutTheBlocked(run);
   for (const [thread, { blocked }] of run.state.lifetimes.threads) if (blocked) yield by(thread, { type: 'resume' });
+  yield* startHeirs(run);
   // A finalizer's veto brings an object back once, which takes a second round.
   for (let round = 0; round < 2; round++) {
     yield* letGo(run);
@@ -29,21 +30,30 @@ function* goOnWithoutTheBlocked(run: TraceRun): Generator<Operation> {
   for (let round = 0; round < globalRounds(run); round++)
     for (const thread of running) yield by(thread, { type: 'tick', clock: GLOBAL_CLOCK });
   for (const thread of running) yield by(thread, { type: 'collect' });
-  run.expiry.judgeProgress(running);
+  run.expiry.judgeProgress(running, run.state.lifetimes);
+}
+
+/** A subject may keep the descriptors of a thread that has ended for the next one that starts. */
+function* startHeirs({ expiry, state }: TraceRun): Generator<Operation> {
+  const { threads } = state.lifetimes;
+  // No trace has such a name, since it holds a blank.
+  for (let count = threads.size; expiry.hasOrphans && count < expiry.mostThreads; count++)
+    yield { type: 'thread', name: `heir ${count}` };
 }
 
 function* letGo(run: TraceRun): Generator<Operation> {
-  const { holders, regions } = run.state.lifetimes;
   const { offers } = run.terms;
-  for (const { id, name: object } of [...run.ledger.live].sort((left, right) => left.id - right.id)) {
-    const holder = holders.get(id);
+  for (const block of [...run.ledger.live].sort((left, right) => left.id - right.id)) {
+    const { id, name: object } = block;
+    const holder = run.state.lifetimes.holders.get(id);
     if (holder?.kind !== 'object' || holder.region !== undefined || holder.expiries.length > 0) continue;
+    if (!offers.has('free') && run.finalizers.mayVetoAgain(block)) yield { type: 'finalizer', object, veto: false };
     yield offers.has('free') && !holder.finalizer
       ? { type: 'free', object }
       : { type: 'refresh', object, extension: 0 };
   }
-  for (const [region, id] of regions) {
-    if (holders.get(id)?.expiries.length !== 0) continue;
+  for (const [region, id] of run.state.lifetimes.regions) {
+    if (run.state.lifetimes.holders.get(id)?.expiries.length !== 0) continue;
     yield offers.has('refreshRegion')
       ? { type: 'refresh-region', region, extension: 0 }
       : { type: 'unregister-region', region };

@@ -1,17 +1,30 @@
 import { isDeepStrictEqual } from 'node:util';
 import { refusalIn } from '../../../model/refusal.js';
-import { type Id, isLive } from '../../../model/short-term/lifetimes.js';
-import { addressOfObject, type MemoryState } from '../../../model/short-term/machine.js';
+import { isLive } from '../../../model/short-term/lifetimes.js';
+import {
+  addressOfObject,
+  type MemoryEvent,
+  type MemoryState,
+  type MemoryStep,
+  step,
+} from '../../../model/short-term/machine.js';
 import { pagesInUse, usageOf } from '../../../model/short-term/usage.js';
+import type { Refusal } from '../../../spec/errors.js';
 import type { RuleName } from '../../../spec/rules.js';
-import { ask, type Dialogue } from '../../engine/dialogue.js';
+import type { Operation } from '../../../spec/short-term/trace.js';
 import type { Judge } from '../../engine/judge.js';
+import { made } from '../calls.js';
+import type { Answer } from '../driver.js';
+import type { Conduct, Level, Notice, Transition } from '../level.js';
+import { isOffered, type Terms } from '../offers.js';
 import type { ExactSession } from '../subject.js';
-import { judgeBlock, judgeBound, judgeModelClass, judgeRegion } from './fragmentation-bounds.js';
+import type { TraceRun } from '../trace-run.js';
+import { GlobalTicks, RegionDelays } from './delays.js';
+import { judgeBlock, judgeBound, judgeModelClass, judgeMoves, judgeRegion } from './fragmentation-bounds.js';
 import type { Block } from './live-blocks.js';
+import { judgeName, judgeOffsets } from './misuse.js';
 import { judgeModelTables } from './model-tables.js';
 import { noteSituations } from './situations.js';
-import { GlobalTicks, RegionDelays, type Transition } from './timing.js';
 
 export const EXACT_RULES = [
   'short-term.equals-model',
@@ -44,76 +57,81 @@ export const REGION_RULES = [
   'regions.lazy-delay-is-d-minus-one',
 ] as const satisfies RuleName[];
 
-/** The rules that need the model's own state: equality with it, and the bounds that it must keep. */
-export class ExactRules {
+/** The level of our own memories: the whole model runs, the subject equals it, and it keeps its bounds. */
+export class ExactRules implements Level {
+  private readonly judge: Judge;
+  private readonly session: ExactSession;
+  private readonly terms: Terms;
   private readonly regionDelays = new RegionDelays();
   private readonly globalTicks = new GlobalTicks();
   private readonly physicalEnds = new WeakMap<Block, string>();
   private stepsSinceAudit = 0;
 
-  constructor(
-    private readonly judge: Judge,
-    private readonly session: ExactSession,
-  ) {}
+  constructor({ judge, session, terms }: TraceRun) {
+    this.judge = judge;
+    this.session = session as ExactSession;
+    this.terms = terms;
+  }
 
-  /** `reported` is what the subject's hooks said, in order, as `freed a`; `placed` are the blocks that are new or moved. */
-  *follow(transition: Transition, reported: readonly string[], placed: readonly Block[]): Dialogue {
+  predict(state: MemoryState, operation: Operation): MemoryStep {
+    return step(state, operation, this.judge.step);
+  }
+
+  /** Misuse goes to the subject too, unless it is of a name, which only the model knows. */
+  admits({ lifetimes }: MemoryState, operation: Operation, refusal: Refusal | undefined): boolean {
+    judgeName(this.judge, lifetimes, operation, refusal);
+    return refusal?.code !== 'name-in-use' && isOffered(operation, this.terms);
+  }
+
+  judgeAnswer(expected: Refusal | undefined, { refusal }: Answer): void {
+    this.judge.reach('misuse is refused', expected !== undefined);
+    this.judge.insist(
+      expected ? 'short-term.misuse-is-refused' : 'short-term.equals-model',
+      refusal === expected?.code,
+      () =>
+        `The model ${expected ? `refuses this with ${expected.code}` : 'accepts this'}. The subject ${refusal ? `refused it with ${refusal}` : 'accepted it'}.`,
+    );
+  }
+
+  judgeStep(transition: Transition, { named, notices, arrivals, moved = [] }: Conduct): void {
     const { judge, session } = this;
     const { before, after, events, operation } = transition;
-    const expected: string[] = [];
-    for (const event of events)
-      if ('object' in event && event.type !== 'born') expected.push(`${event.type} ${event.object}`);
-    this.expectSame('Events', expected.join(', ') || 'none', reported.join(', ') || 'none');
-    for (const block of placed)
-      this.expectSame(`The address of ${block.name}`, addressOfObject(after, block.name), block.extent?.start);
-    const [pages, descriptors] = yield* ask(() => [session.pagesInUse(), session.descriptorCount()]);
+    this.judgeNotices(transition, notices);
+    for (const block of arrivals) this.judgePlace(transition, block);
+    for (const block of moved) this.judgePlace(transition, block);
+    const pages = made(() => session.pagesInUse());
+    const descriptors = made(() => session.descriptorCount());
     this.expectSame('Pages in use', pagesInUse(after), pages);
     this.expectSame('Descriptors', after.descriptors.count, descriptors);
-    if (after === before && 'object' in operation && refusalIn(events)?.code === 'dead-object')
-      this.expectSame(`The address of ${operation.object}`, addressOfObject(after, operation.object), undefined);
-    if (after === before) return;
-    if (after.config.compaction === 'non-moving') yield* this.judgeNonMoving(transition, placed);
+    if (after === before) {
+      if ('object' in operation && refusalIn(events)?.code === 'dead-object')
+        this.expectSame('The address', addressOfObject(after, operation.object), undefined, operation.object);
+      return;
+    }
+    if (named && (operation.type === 'read' || operation.type === 'write'))
+      judgeOffsets(judge, session, named, after.config);
     if (after.config.collection === 'lazy') {
-      const processed =
-        before.descriptors.count + events.filter((event) => event.type === 'refreshed').length - descriptors;
-      if (operation.type !== 'collect')
-        judgeBound(
-          judge,
-          'short-term.lazy-step-is-bounded',
-          processed,
-          1,
-          () => 'Descriptors processed in one step',
-          false,
-        );
+      const added = events.filter((event) => event.type === 'refreshed').length;
+      const processed = before.descriptors.count + added - descriptors;
+      const what = (): string => 'Descriptors processed in one step';
+      if (operation.type !== 'collect') judgeBound(judge, 'short-term.lazy-step-is-bounded', processed, 1, what, false);
       this.regionDelays.follow(judge, transition);
     }
     this.globalTicks.follow(judge, transition);
     this.judgeMachine(transition);
     noteSituations(judge, transition);
     // An audit walks everything, so the more there is, the rarer it is.
-    if (++this.stepsSinceAudit >= 2 + after.objects.size + after.descriptors.count) yield* this.audit(after);
+    if (++this.stepsSinceAudit >= 2 + after.objects.size + after.descriptors.count) this.audit(after);
   }
 
-  *audit(state: MemoryState): Dialogue {
+  audit(state: MemoryState): void {
     const { judge } = this;
     this.stepsSinceAudit = 0;
-    const { usage, miscounted } = yield* ask(() => this.session.audit());
+    const { usage, miscounted } = made(() => this.session.audit());
     judge.expect(
       'short-term.counters-equal-descriptors',
       miscounted === 0,
       () => `${miscounted} counters in memory differ from the number of their descriptors.`,
-    );
-    const found = new Map<Id, number>();
-    for (const list of [...[...state.descriptors.rings.values()].flat(), ...state.descriptors.expired.values()]) {
-      for (const holder of list) found.set(holder, (found.get(holder) ?? 0) + 1);
-    }
-    const agree =
-      found.size === state.descriptors.counters.size &&
-      [...found].every(([holder, count]) => state.descriptors.counters.get(holder) === count);
-    judge.expect(
-      'short-term.counters-equal-descriptors',
-      agree,
-      () => "The model's counters differ from the number of its descriptors.",
     );
     judgeModelTables(judge, state);
     const expected = usageOf(state);
@@ -126,10 +144,26 @@ export class ExactRules {
     );
   }
 
-  private expectSame(what: string, expected: unknown, actual: unknown): void {
+  private expectSame(what: string, expected: unknown, actual: unknown, whose?: string): void {
     this.judge.expect('short-term.equals-model', expected === actual, () => ({
       note: 'differs from the model',
-      explanation: `${what}: ${expected} in the model, ${actual} in the subject.`,
+      explanation: `${what}${whose ? ` of ${whose}` : ''}: ${expected} in the model, ${actual} in the subject.`,
+    }));
+  }
+
+  private judgeNotices({ events }: Transition, notices: readonly Notice[]): void {
+    const expected = events.filter(
+      (event) => event.type === 'freed' || event.type === 'moved' || event.type === 'finalized',
+    ) as Extract<MemoryEvent, { object: string }>[];
+    const agree =
+      expected.length === notices.length &&
+      expected.every(({ type, id }, index) => type === notices[index].type && id === notices[index].block?.id);
+    const listed = (lines: string[]): string => lines.join(', ') || 'none';
+    this.judge.expect('short-term.equals-model', agree, () => ({
+      note: 'differs from the model',
+      explanation:
+        `Events: ${listed(expected.map(({ type, object }) => `${type} ${object}`))} in the model, ` +
+        `${listed(notices.map(({ type, block }) => `${type} ${block?.name ?? 'an unknown handle'}`))} in the subject.`,
     }));
   }
 
@@ -162,15 +196,7 @@ export class ExactRules {
           () => `The machine freed ${event.object}, which has not run out.`,
         );
     }
-    if (frees + moves > 0)
-      judgeBound(
-        judge,
-        'compact-fit.one-move-per-free',
-        moves,
-        Number.isFinite(after.config.kappa) ? frees : 0,
-        () => 'Objects moved',
-        frees > 1,
-      );
+    if (frees + moves > 0) judgeMoves(judge, after.config.kappa, moves, frees, frees > 1);
     if (after.descriptors.expired.size > 0) return;
     const extra = after.objects.size - after.lifetimes.names.size;
     judge.expect(
@@ -180,21 +206,21 @@ export class ExactRules {
     );
   }
 
-  private *judgeNonMoving({ events }: Transition, placed: readonly Block[]): Dialogue {
-    for (const block of placed) {
-      const ends = yield* ask(() =>
-        [0, Math.max(0, block.sizeBytes - 1)]
-          .map((offset) => this.session.physicalAddress(block.handle, offset))
-          .join(' and '),
-      );
-      const known = this.physicalEnds.get(block);
-      this.physicalEnds.set(block, ends);
-      if (known === undefined || events.some((event) => event.type === 'resized' && event.id === block.id)) continue;
-      this.judge.expect(
-        'compact-fit.non-moving-keeps-payload',
-        ends === known,
-        () => `The first and last bytes of ${block.name} were at ${known}, and are at ${ends}.`,
-      );
-    }
+  /** For a block that is new or has moved. */
+  private judgePlace({ after, events }: Transition, block: Block): void {
+    const { id, name, handle, sizeBytes } = block;
+    this.expectSame('The address', addressOfObject(after, name), block.extent?.start, name);
+    if (after.config.compaction !== 'non-moving') return;
+    const ends = made(() =>
+      [0, Math.max(0, sizeBytes - 1)].map((offset) => this.session.physicalAddress(handle, offset)).join(' and '),
+    );
+    const known = this.physicalEnds.get(block);
+    this.physicalEnds.set(block, ends);
+    if (known === undefined || events.some((event) => event.type === 'resized' && event.id === id)) return;
+    this.judge.expect(
+      'compact-fit.non-moving-keeps-payload',
+      ends === known,
+      () => `The first and last bytes of ${name} were at ${known}, and are at ${ends}.`,
+    );
   }
 }

@@ -1,7 +1,8 @@
-import { type Id, isPending, type LifetimeEvent, type Lifetimes } from '../../../model/short-term/lifetimes.js';
+import { type Id, isPending, type Lifetimes } from '../../../model/short-term/lifetimes.js';
 import type { RuleName } from '../../../spec/rules.js';
-import { GLOBAL_CLOCK, MAIN_THREAD, type Operation } from '../../../spec/short-term/trace.js';
+import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD } from '../../../spec/short-term/trace.js';
 import type { Judge } from '../../engine/judge.js';
+import type { Transition } from '../level.js';
 import type { Terms } from '../offers.js';
 import type { Block } from './live-blocks.js';
 
@@ -21,11 +22,13 @@ export class ExpiryRules {
   private readonly backlog = new Map<string, number>();
   /** Descriptors of such clocks, which an outside subject may expire at any time. */
   private slack = 0;
-  /** The threads that refreshed each holder globally, and '' for any local refresh. */
-  private readonly refreshers = new Map<Id, Set<string>>();
+  /** The threads that refreshed each holder globally, by their base clocks, and 0 for any local refresh. */
+  private readonly refreshers = new Map<Id, Set<Id>>();
   private justAdvanced: Id | undefined;
   /** Clocks that were unregistered or whose thread ended. A subject may advance them in turns. */
   retiredClocks = 0;
+  /** The most that there have been at one time. */
+  mostThreads = 1;
 
   constructor(
     private readonly judge: Judge,
@@ -50,17 +53,18 @@ export class ExpiryRules {
   }
 
   isSettled(): boolean {
-    return (
-      this.terms.collection === 'eager' || [...this.backlog.keys()].every((thread) => this.callsOwed(thread) === 0)
-    );
+    if (this.terms.collection === 'eager') return true;
+    for (const thread of this.backlog.keys()) if (this.callsOwed(thread) > 0) return false;
+    return true;
   }
 
   /** Takes note of a step, before `ranOut` is told its objects. */
-  follow(operation: Operation, events: readonly LifetimeEvent[], before: Lifetimes, after: Lifetimes): void {
+  follow({ operation, events, before: { lifetimes: before }, after: { lifetimes: after } }: Transition): void {
     const { thread = MAIN_THREAD, type } = operation;
-    const { exact, collectsOnRefresh } = this.terms;
+    const { keepsModelTime, collectsOnRefresh } = this.terms;
     const isGlobal = 'clock' in operation && operation.clock === GLOBAL_CLOCK;
     this.justAdvanced = events[0]?.type === 'advanced' ? events[0].clock : undefined;
+    if (type === 'thread') this.mostThreads = Math.max(this.mostThreads, after.threads.size);
     if (before.globalTime !== after.globalTime) {
       const [main] = before.threads.values();
       for (const holders of before.clocks.get(main.clocks.get(GLOBAL_CLOCK) ?? 0)?.calendar.values() ?? [])
@@ -71,14 +75,14 @@ export class ExpiryRules {
       this.retiredClocks +=
         (before.threads.get(thread)?.clocks.size ?? 0) - (after.threads.get(thread)?.clocks.size ?? 0);
     for (const event of events) {
-      if (event.type === 'dropped' && !exact) this.linger(event.due);
+      if (event.type === 'dropped' && !keepsModelTime) this.linger(event.due);
       else if (event.type === 'advanced' || event.type === 'dropped') this.addBacklog(event.thread, event.due.size);
       else if (event.type === 'refreshed' && isGlobal && after.globalTime === 'promise') this.linger([event.holder]);
       if (event.type === 'refreshed' && this.terms.offers.has('blockThread'))
-        this.noteRefresher(event.holder, thread, isGlobal);
+        this.noteRefresher(event.holder, isGlobal ? identityOf(after, thread) : 0);
     }
     const processes =
-      (exact || !isGlobal) &&
+      (keepsModelTime || !isGlobal) &&
       (type === 'tick' || (collectsOnRefresh && events.some((event) => event.type === 'refreshed')));
     if (type === 'collect') this.backlog.delete(thread);
     else if (processes && this.callsOwed(thread) > 0) this.backlog.set(thread, (this.backlog.get(thread) ?? 0) - 1);
@@ -95,12 +99,18 @@ export class ExpiryRules {
 
   /** The object was freed, or its finalizer brought it back. */
   resolve({ id }: Block): void {
+    if (this.waiting === 0) return;
     this.due.delete(id);
     if (this.orphaned.delete(id)) this.judge.count('short-term.orphans-drain');
   }
 
-  judgeFree(block: Block, isLive: boolean, lifetimes: Lifetimes): void {
-    this.judge.insist('short-term.never-freed-early', !isLive, () => ({
+  judgeFree(block: Block, lifetimes: Lifetimes): void {
+    this.judge.expect('short-term.freed-once', !block.isFreed, () => ({
+      note: `${block.name} was freed twice`,
+      explanation: `${block.name} was freed twice in one step.`,
+    }));
+    block.isFreed = true;
+    this.judge.insist('short-term.never-freed-early', block.position < 0, () => ({
       note: `${block.name} was freed here`,
       explanation: whyAlive(block, lifetimes, this.justAdvanced),
     }));
@@ -131,9 +141,10 @@ export class ExpiryRules {
   }
 
   /** After enough global ticks by the `running` threads alone: what only they refreshed, and only globally, is freed. */
-  judgeProgress(running: readonly string[]): void {
+  judgeProgress(running: readonly string[], lifetimes: Lifetimes): void {
+    const identities = running.map((thread) => identityOf(lifetimes, thread));
     const isTheirs = ({ block }: Waiting): boolean =>
-      [...(this.refreshers.get(block.region ?? block.id) ?? [''])].every((thread) => running.includes(thread));
+      [...(this.refreshers.get(block.region ?? block.id) ?? [0])].every((thread) => identities.includes(thread));
     const stuck = new Map([...this.due, ...this.orphaned].filter(([, waiting]) => isTheirs(waiting)));
     this.expectNone(
       'short-term.blocked-threads-hold-nobody-up',
@@ -142,8 +153,8 @@ export class ExpiryRules {
     );
   }
 
-  private noteRefresher(holder: Id, thread: string, isGlobal: boolean): void {
-    this.refreshers.set(holder, (this.refreshers.get(holder) ?? new Set<string>()).add(isGlobal ? thread : ''));
+  private noteRefresher(holder: Id, refresher: Id): void {
+    this.refreshers.set(holder, (this.refreshers.get(holder) ?? new Set<Id>()).add(refresher));
   }
 
   private expectNone(rule: RuleName, list: ReadonlyMap<Id, Waiting>, why: string): void {
@@ -163,7 +174,7 @@ export class ExpiryRules {
   private endThread(thread: string, before: Lifetimes): void {
     const owed = this.callsOwed(thread);
     this.backlog.delete(thread);
-    if (this.terms.exact) {
+    if (this.terms.keepsModelTime) {
       this.addBacklog(MAIN_THREAD, owed);
       this.judge.count('short-term.orphans-drain');
       return;
@@ -183,6 +194,9 @@ export class ExpiryRules {
     }
   }
 }
+
+/** A thread's name may be given again after it has ended. */
+const identityOf = ({ threads }: Lifetimes, thread: string): Id => threads.get(thread)?.clocks.get(BASE_CLOCK) ?? 0;
 
 function whyAlive({ id, name, region }: Block, lifetimes: Lifetimes, justAdvanced: Id | undefined): string {
   const expiry = lifetimes.holders.get(region ?? id)?.expiries.find((candidate) => isPending(lifetimes, candidate));

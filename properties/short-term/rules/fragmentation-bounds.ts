@@ -14,8 +14,13 @@ export interface ClassFigures {
   readonly notFull: number;
 }
 
+const WITNESSES: Partial<Record<RuleName, string>> = {};
+
 /** The situation in which a bound is met exactly, in a case where that is no triviality: its witness of tightness. */
-export const tight = (rule: RuleName): string => `${rule} is tight`;
+export function tight(rule: RuleName): string {
+  WITNESSES[rule] ??= `${rule} is tight`;
+  return WITNESSES[rule];
+}
 
 export function judgeBound(
   judge: Judge,
@@ -27,6 +32,11 @@ export function judgeBound(
 ): void {
   judge.expect(rule, value <= bound, () => `${what()}: ${value}, where the bound is ${bound}.`);
   if (telling && value === bound) judge.reach(tight(rule));
+}
+
+export function judgeMoves(judge: Judge, kappa: number, moves: number, frees: number, telling: boolean): void {
+  const bound = Number.isFinite(kappa) ? frees : 0;
+  judgeBound(judge, 'compact-fit.one-move-per-free', moves, bound, () => 'Objects moved', telling);
 }
 
 export function mostPages(kappa: number, blocks: number, perPage: number): number {

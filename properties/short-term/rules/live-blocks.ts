@@ -1,13 +1,13 @@
 import type { Id } from '../../../model/short-term/lifetimes.js';
 import type { RuleName } from '../../../spec/rules.js';
-import { filledRanges, type Payloads, payloadsOf, type Range } from '../../allocator/payload.js';
+import { filledRanges, type Payloads, payloadsOf } from '../../allocator/payload.js';
 import { type Extent, Extents } from '../../allocator/rules/extents.js';
-import { type Awaitable, ask, askAll, askEach, type Dialogue } from '../../engine/dialogue.js';
 import type { Judge } from '../../engine/judge.js';
 import { counted } from '../../report/describe.js';
 import { requireNumber } from '../../subjects/session.js';
+import type { Calls } from '../calls.js';
+import type { Notice } from '../level.js';
 import type { Terms } from '../offers.js';
-import { Pipeline } from '../pipeline.js';
 import type { MemorySession } from '../subject.js';
 
 /** What the oracle knows about one object of the subject. */
@@ -22,12 +22,17 @@ export interface Block {
   position: number;
   /** Where it was last seen. */
   extent: (Extent & { readonly block: Block }) | undefined;
+  /** The subject has reported its free. */
+  isFreed: boolean;
 }
 
+/** The blocks that are not where they were last seen, with their addresses. */
+type Sighting = [block: Block, address: number][];
+
 /** With no more live blocks than this, every step asks where each one is. */
-export const MOST_BLOCKS_TRACKED = 64;
+const MOST_BLOCKS_TRACKED = 64;
+const MOST_ANNOUNCED_BLOCKS_TRACKED = 8;
 const BLOCKS_VERIFIED_PER_STEP = 3;
-const BLOCKS_PER_EXCHANGE = 512;
 /** No machine has this much, so a larger block that is granted is too small. */
 const IMPOSSIBLE_BYTES = 2 ** 48;
 
@@ -35,7 +40,9 @@ const IMPOSSIBLE_BYTES = 2 ** 48;
 export class Ledger {
   readonly live: Block[] = [];
   private readonly extents = new Extents<NonNullable<Block['extent']>>();
-  readonly pipeline: Pipeline;
+  lastGrantedBytes = 0;
+  /** Told each block's place, when it gets one. */
+  onPlaced: ((start: number, sizeBytes: number) => void) | undefined;
   private readonly payloads: Payloads;
   private seeds = 0;
   private turn = 0;
@@ -43,11 +50,11 @@ export class Ledger {
 
   constructor(
     private readonly judge: Judge,
+    private readonly calls: Calls,
     private readonly session: MemorySession,
     private readonly terms: Terms,
   ) {
     this.payloads = payloadsOf(session);
-    this.pipeline = new Pipeline(judge, session.isRemote ?? false);
   }
 
   enter(block: Block): void {
@@ -68,123 +75,121 @@ export class Ledger {
   }
 
   /**
-   * Finds out where blocks are after a step, and returns those that moved; undefined if that cannot be told. With many
-   * blocks that can move unannounced it looks only now and then, and until it does it checks no overlap.
+   * Asks where blocks are after a step. With many blocks that can move unannounced it looks only now and then, and
+   * until it does it checks no overlap. The sighting is whole once the calls are settled.
    */
-  *locate(arrivals: readonly Block[], announced: readonly Block[]): Dialogue<Block[] | undefined> {
+  lookFor(arrivals: readonly Block[], notices: readonly Notice[]): Sighting | undefined {
     const { session, live } = this;
-    if (!session.dereference) {
-      for (const block of arrivals) this.place(block, block.handle);
-      return [];
-    }
+    if (!session.dereference) return arrivals.map((block) => [block, block.handle]);
+    const { announcesMoves } = this.terms;
     const steps = ++this.stepsSinceSweep;
-    const sweep =
-      live.length <= (this.terms.exact ? 8 : MOST_BLOCKS_TRACKED) || steps * (this.terms.exact ? 1 : 4) >= live.length;
-    if (!sweep && !this.terms.exact) return undefined;
-    if (sweep) this.stepsSinceSweep = 0;
-    const blocks = sweep ? live : [...new Set([...arrivals, ...announced])];
-    const addresses = yield* askEach(blocks, (block) => session.dereference?.(block.handle));
-    const changed = [...blocks.keys()].filter((index) => blocks[index].extent?.start !== addresses[index]);
-    const moved = changed.map((index) => blocks[index]).filter((block) => block.extent);
-    for (const block of moved) this.unplace(block);
-    for (const index of changed) this.place(blocks[index], requireNumber(addresses[index], 'dereference'));
-    yield* this.verify(moved, 'It has just been moved.');
-    return steps === 1 || this.terms.exact ? moved : undefined;
+    const sweeps = announcesMoves
+      ? live.length <= MOST_ANNOUNCED_BLOCKS_TRACKED || steps >= live.length
+      : live.length <= MOST_BLOCKS_TRACKED || steps * 4 >= live.length;
+    if (!sweeps && !announcesMoves) return undefined;
+    if (sweeps) this.stepsSinceSweep = 0;
+    const sighting: Sighting = [];
+    for (const block of sweeps ? live : withMoved(arrivals, notices))
+      this.calls.ask(
+        () => session.dereference?.(block.handle),
+        (address) => {
+          if (!block.extent || address !== block.extent.start)
+            sighting.push([block, requireNumber(address, 'dereference')]);
+        },
+      );
+    return sighting;
+  }
+
+  /** Returns the blocks that have moved. */
+  place(sighting: Sighting | undefined): Block[] | undefined {
+    if (!sighting) return undefined;
+    const moved: Block[] = [];
+    for (const [block] of sighting) if (block.extent) this.unplace(moved[moved.push(block) - 1]);
+    for (const [block, address] of sighting) this.placeAt(block, address);
+    for (const block of moved) this.verify(block, 'It has just been moved.');
+    return moved;
   }
 
   /** Before anything is written to a new block. */
-  *judgeSize(block: Block): Dialogue {
-    const { name, sizeBytes, handle } = block;
-    const usable = this.session.usableSize ? yield* ask(() => this.session.usableSize?.(handle)) : undefined;
-    const most = Math.min(usable ?? IMPOSSIBLE_BYTES, this.terms.capacityBytes ?? IMPOSSIBLE_BYTES);
-    this.judge.insist('allocator.blocks-are-big-enough', sizeBytes <= most, () => ({
-      note: 'granted',
-      explanation: `The request for ${name}${sizeBytes < IMPOSSIBLE_BYTES ? `, of ${sizeBytes} bytes,` : ''} was granted, but ${usable === most ? 'the block' : 'all the memory there is'} has ${most === IMPOSSIBLE_BYTES ? 'fewer bytes' : `${most} bytes`}.`,
-    }));
+  judgeSize({ name, sizeBytes, handle }: Block): void {
+    const { session } = this;
+    const decide = (usable?: number): void => {
+      const most = Math.min(usable ?? IMPOSSIBLE_BYTES, this.terms.capacityBytes ?? IMPOSSIBLE_BYTES);
+      this.judge.insist('allocator.blocks-are-big-enough', sizeBytes <= most, () => ({
+        note: 'granted',
+        explanation: `The request for ${name}${sizeBytes < IMPOSSIBLE_BYTES ? `, of ${sizeBytes} bytes,` : ''} was granted, but ${usable === most ? 'the block' : 'all the memory there is'} has ${most === IMPOSSIBLE_BYTES ? 'fewer bytes' : `${most} bytes`}.`,
+      }));
+    };
+    this.lastGrantedBytes = sizeBytes;
+    if (session.usableSize) this.calls.ask(() => session.usableSize?.(handle), decide);
+    else decide();
   }
 
   /** Shows an early free whose memory has not been given out again yet. */
-  *judgeUsedBytes(): Dialogue {
-    const { live, session } = this;
-    if (!session.usedBytes || live.length > MOST_BLOCKS_TRACKED) return;
+  judgeUsedBytes(): void {
+    const { session } = this;
+    if (!session.usedBytes || this.live.length > MOST_BLOCKS_TRACKED) return;
+    const live = [...this.live];
     const liveBytes = live.reduce((sum, block) => sum + block.sizeBytes, 0);
-    const names = live.map(({ name }) => name);
-    yield* this.pipeline.send(
-      [session],
+    this.calls.probe(
       () => session.usedBytes?.(),
-      ([used]) => {
+      (used) =>
         this.judge.expect('allocator.live-blocks-count-as-used', requireNumber(used, 'usedBytes') >= liveBytes, () => ({
           note: 'too much was freed',
-          explanation: `The program may still use ${names.join(', ') || 'nothing'}, ${counted(liveBytes, 'byte')} in all, and usedBytes is ${used}.`,
-        }));
-      },
+          explanation: `The program may still use ${live.map(({ name }) => name).join(', ') || 'nothing'}, ${counted(liveBytes, 'byte')} in all, and usedBytes is ${used}.`,
+        })),
     );
   }
 
-  /** Writes new bytes to `written`, and reads a few other blocks back in turn, all in one exchange. */
-  *touch(written: Block | undefined): Dialogue {
+  /** Writes new bytes to `written`, and reads a few other blocks back in turn. */
+  touch(written: Block | undefined): void {
     const { live } = this;
-    const others: Block[] = [];
-    for (let count = 0; count < (live.length > 1000 ? 1 : Math.min(live.length, BLOCKS_VERIFIED_PER_STEP)); count++)
-      others.push(live[this.turn++ % live.length]);
-    if (written) written.seed = (++this.seeds * 37) % 251;
-    const fills = written ? filledRanges(written.sizeBytes) : [];
-    const reads = readsOf(others.filter((block) => block !== written));
-    const call = (item: Range | Read): Awaitable<unknown> =>
-      'block' in item
-        ? this.read(item)
-        : written && this.payloads.fill(written.handle, written.sizeBytes, item, written.seed);
-    yield* this.pipeline.send([...fills, ...reads], call, (answers) => {
-      if (written) {
-        this.judge.insist('allocator.blocks-are-big-enough', !answers.includes(false), () => ({
-          note: 'granted',
-          explanation: `The ${written.sizeBytes} bytes of ${written.name} run past the end of the subject's memory.`,
-        }));
-      }
-      this.judgeReads('allocator.blocks-keep-their-bytes', reads, answers.slice(fills.length), '');
-    });
+    if (written) this.fill(written);
+    for (let left = live.length > 1000 ? 1 : Math.min(live.length, BLOCKS_VERIFIED_PER_STEP); left > 0; left--) {
+      const other = live[this.turn++ % live.length];
+      if (other !== written) this.verify(other);
+    }
   }
 
-  *verify(blocks: readonly Block[], context = ''): Dialogue {
-    for (let start = 0; start < blocks.length; start += BLOCKS_PER_EXCHANGE) {
-      if (start > 0) yield* this.pipeline.settle();
-      const reads = readsOf(blocks.slice(start, start + BLOCKS_PER_EXCHANGE));
-      yield* this.pipeline.send(
-        reads,
-        (read) => this.read(read),
-        (answers) => this.judgeReads('allocator.blocks-keep-their-bytes', reads, answers, context),
+  verify(block: Block, context = ''): void {
+    this.read('allocator.blocks-keep-their-bytes', block, block.sizeBytes, context);
+  }
+
+  /** The block has its new size and handle, and must still start with what it held at `oldBytes`. */
+  verifyResized(block: Block, oldBytes: number): void {
+    this.read('allocator.realloc-keeps-bytes', block, oldBytes, `It had ${oldBytes} bytes before.`);
+  }
+
+  private fill(block: Block): void {
+    block.seed = (++this.seeds * 37) % 251;
+    const { name, handle, sizeBytes, seed } = block;
+    for (const range of filledRanges(sizeBytes))
+      this.calls.probe(
+        () => this.payloads.fill(handle, sizeBytes, range, seed),
+        (fits) =>
+          this.judge.insist('allocator.blocks-are-big-enough', fits !== false, () => ({
+            note: 'granted',
+            explanation: `The ${sizeBytes} bytes of ${name} run past the end of the subject's memory.`,
+          })),
+      );
+  }
+
+  private read(rule: RuleName, { name, handle, sizeBytes, seed }: Block, writtenBytes: number, context: string): void {
+    for (const [start, end] of filledRanges(writtenBytes)) {
+      if (start > 0 && start >= sizeBytes) continue;
+      this.calls.probe(
+        () => this.payloads.verify(handle, sizeBytes, [start, Math.min(end, sizeBytes)], seed),
+        (wrong) =>
+          this.judge.expect(rule, requireNumber(wrong, 'verify') < 0, () => ({
+            note: `${name} was found damaged here`,
+            explanation:
+              `Byte ${wrong} of ${name}, which has ${sizeBytes}, is not what was written to it. ${context}`.trim(),
+          })),
       );
     }
   }
 
-  /** The block has its new size and handle, and must still start with what it held at `oldBytes`. */
-  *verifyResized(block: Block, oldBytes: number): Dialogue {
-    const reads = filledRanges(oldBytes)
-      .filter(([start]) => start < block.sizeBytes)
-      .map(([start, end]): Read => ({ block, range: [start, Math.min(end, block.sizeBytes)] }));
-    this.judgeReads(
-      'allocator.realloc-keeps-bytes',
-      reads,
-      yield* askAll(reads, (read) => this.read(read)),
-      `It had ${oldBytes} bytes before.`,
-    );
-  }
-
-  private read({ block, range }: Read): ReturnType<Payloads['verify']> {
-    return this.payloads.verify(block.handle, block.sizeBytes, range, block.seed);
-  }
-
-  private judgeReads(rule: RuleName, reads: readonly Read[], answers: readonly unknown[], context: string): void {
-    reads.forEach(({ block }, index) => {
-      this.judge.expect(rule, requireNumber(answers[index], 'verify') < 0, () => ({
-        note: `${block.name} was found damaged here`,
-        explanation:
-          `Byte ${answers[index]} of ${block.name}, which has ${block.sizeBytes}, is not what was written to it. ${context}`.trim(),
-      }));
-    });
-  }
-
-  private place(block: Block, start: number): void {
+  private placeAt(block: Block, start: number): void {
     const { alignment } = this.terms;
     const { name, sizeBytes } = block;
     const extent = { start, end: start + sizeBytes, block };
@@ -208,16 +213,13 @@ export class Ledger {
       };
     });
     if (sizeBytes > 0) this.extents.add(extent);
+    this.onPlaced?.(start, sizeBytes);
   }
 }
 
-interface Read {
-  readonly block: Block;
-  readonly range: Range;
-}
-
-function readsOf(blocks: readonly Block[]): Read[] {
-  const reads: Read[] = [];
-  for (const block of blocks) for (const range of filledRanges(block.sizeBytes)) reads.push({ block, range });
-  return reads;
+function withMoved(arrivals: readonly Block[], notices: readonly Notice[]): Iterable<Block> {
+  if (notices.length === 0) return arrivals;
+  const blocks = [...arrivals];
+  for (const { type, block } of notices) if (type === 'moved' && block && block.position >= 0) blocks.push(block);
+  return blocks.length > 1 ? new Set(blocks) : blocks;
 }

@@ -2,9 +2,9 @@ import type { Lifetimes } from '../../../model/short-term/lifetimes.js';
 import { type ErrorCode, OracleError, type Refusal } from '../../../spec/errors.js';
 import type { MemoryConfig } from '../../../spec/short-term/config.js';
 import { MAIN_THREAD, type Operation } from '../../../spec/short-term/trace.js';
-import { ask, type Dialogue } from '../../engine/dialogue.js';
 import type { Judge } from '../../engine/judge.js';
-import { askOrRefusal } from '../driver.js';
+import { made } from '../calls.js';
+import { orRefusal } from '../driver.js';
 import type { ExactSession } from '../subject.js';
 import type { Block } from './live-blocks.js';
 
@@ -33,11 +33,11 @@ function isNameTaken({ names, regions, threads }: Lifetimes, operation: Operatio
     : undefined;
 }
 
-export function* judgeOffsets(judge: Judge, session: ExactSession, block: Block, config: MemoryConfig): Dialogue {
+export function judgeOffsets(judge: Judge, session: ExactSession, block: Block, config: MemoryConfig): void {
   const { name, handle, sizeBytes, seed } = block;
   for (const offset of [-1, 0.5, sizeBytes]) {
     for (const method of ['fill', 'verify'] as const) {
-      const code = yield* errorOf(() => session[method]?.(handle, offset, offset + 1, seed));
+      const code = errorOf(() => session[method]?.(handle, offset, offset + 1, seed));
       judge.insist(
         RULE,
         code === 'bad-index',
@@ -46,7 +46,7 @@ export function* judgeOffsets(judge: Judge, session: ExactSession, block: Block,
     }
   }
   if (config.compaction === 'non-moving' && block.region === undefined) return;
-  const offset = yield* ask(() => session.physicalAddress(handle, sizeBytes) - session.dereference(handle));
+  const offset = made(() => session.physicalAddress(handle, sizeBytes) - session.dereference(handle));
   judge.expect(
     'short-term.equals-model',
     offset === sizeBytes,
@@ -55,15 +55,22 @@ export function* judgeOffsets(judge: Judge, session: ExactSession, block: Block,
 }
 
 /** For a memory with no object in it: numbers near an old handle, in any bit, are no handles. */
-export function* judgeForgeries(judge: Judge, session: ExactSession, old: number): Dialogue {
+export function judgeForgeries(judge: Judge, session: ExactSession, old: number): void {
   for (let bit = 0; bit < 53; bit++) {
     const forged = old + (old < 0 ? -1 : 1) * 2 ** bit;
-    const code = yield* errorOf(() => session.dereference(forged));
+    const code = errorOf(() => session.dereference(forged));
     judge.insist(RULE, code === 'dead-object', () => `No object is left, yet the handle ${forged} gives ${code}.`);
   }
 }
 
-function* errorOf(call: () => unknown): Dialogue<ErrorCode | 'no error'> {
-  const answer = yield* askOrRefusal(call);
-  return answer instanceof OracleError ? answer.code : 'no error';
+function errorOf(call: () => unknown): ErrorCode | 'no error' {
+  const { stackTraceLimit } = Error;
+  // An error is expected, and its stack trace would cost more than a whole step.
+  Error.stackTraceLimit = 0;
+  try {
+    const answer = made(() => orRefusal(call));
+    return answer instanceof OracleError ? answer.code : 'no error';
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
+  }
 }

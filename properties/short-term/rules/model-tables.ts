@@ -1,14 +1,30 @@
+import type { Id } from '../../../model/short-term/lifetimes.js';
 import type { MemoryState } from '../../../model/short-term/machine.js';
 import type { Judge } from '../../engine/judge.js';
 
 /** The model's own tables hold what is there, and nothing that is over. */
 export function judgeModelTables(judge: Judge, { config, fit, objects, descriptors, lifetimes }: MemoryState): void {
-  const blocks = [...fit.blocks];
-  const inClasses = [...fit.classes.values()].reduce((sum, sizeClass) => sum + sizeClass.blocks, 0);
+  const found = new Map<Id, number>();
+  for (const list of [...[...descriptors.rings.values()].flat(), ...descriptors.expired.values()]) {
+    for (const holder of list) found.set(holder, (found.get(holder) ?? 0) + 1);
+  }
+  const agree =
+    found.size === descriptors.counters.size &&
+    [...found].every(([holder, count]) => descriptors.counters.get(holder) === count);
+  judge.expect(
+    'short-term.counters-equal-descriptors',
+    agree,
+    () => "The model's counters differ from the number of its descriptors.",
+  );
+  let unaccounted = [...fit.classes.values()].reduce((sum, sizeClass) => sum + sizeClass.blocks, 0);
+  let areOwned = true;
+  for (const [id, { blockBytes }] of fit.blocks) {
+    areOwned &&= objects.has(id);
+    unaccounted -= Number(blockBytes <= config.pageBytes);
+  }
   judge.expect(
     'short-term.waste-adds-up',
-    blocks.every(([id]) => objects.has(id)) &&
-      inClasses === blocks.filter(([, { blockBytes }]) => blockBytes <= config.pageBytes).length,
+    areOwned && unaccounted === 0,
     () => 'The model counts a block that no object has.',
   );
   if (descriptors.count === 0) return;

@@ -3,7 +3,7 @@ import type { Operation } from '../../../spec/short-term/trace.js';
 import { type Extent, Extents } from '../../allocator/rules/extents.js';
 import { times } from '../../engine/arbitrary.js';
 import { ask, type Dialogue } from '../../engine/dialogue.js';
-import { askOrRefusal } from '../driver.js';
+import { orRefusal } from '../driver.js';
 import { mayAskFor, type Terms } from '../offers.js';
 import type { MemorySession } from '../subject.js';
 import type { TraceRun } from '../trace-run.js';
@@ -30,7 +30,7 @@ export function* fillingRequests(session: MemorySession, terms: Terms): Dialogue
 }
 
 function* isGranted(session: MemorySession, size: number): Dialogue<boolean> {
-  const answer = yield* askOrRefusal(() => session.malloc?.(size));
+  const answer = yield* ask<unknown>(() => orRefusal(() => session.malloc?.(size)));
   return answer !== null && !(answer instanceof OracleError);
 }
 
@@ -55,7 +55,7 @@ export function* judgeReuse(run: TraceRun, sizes: readonly number[]): Dialogue {
   const { driver, terms, state } = run;
   if (cycleOf(terms, 1).allocate[0].region !== undefined) {
     if (state.lifetimes.regions.size >= terms.maxRegions) return;
-    if ((yield* driver.perform({ type: 'region', region: PROBE })).refusal) return;
+    if ((yield* driver.performAlone({ type: 'region', region: PROBE })).refusal) return;
   }
   for (const size of new Set(sizes)) yield* cycle(run, size);
 }
@@ -71,7 +71,7 @@ function* cycle(run: TraceRun, size: number): Dialogue {
     const names: string[] = [];
     const bytesBefore = newBytes;
     for (const operation of allocate) {
-      const { made } = yield* driver.perform(operation);
+      const { made } = yield* driver.performAlone(operation);
       if (made === undefined) break;
       names.push(operation.object);
       const start = session.dereference ? ((yield* ask(() => session.dereference?.(made))) as number) : made;
@@ -92,7 +92,7 @@ function* cycle(run: TraceRun, size: number): Dialogue {
           explanation,
         }));
     }
-    for (const operation of release(names)) yield* driver.perform(operation);
+    for (const operation of release(names)) yield* driver.performAlone(operation);
     if (failure || newBytes === bytesBefore) return;
     yield;
   }

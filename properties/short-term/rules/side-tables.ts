@@ -63,7 +63,7 @@ export function upkeepCheck(
       if (handle !== undefined) yield* judgeMiscount(judge, memory, handle);
       yield* runAll(run, windDown(run));
       yield* runAll(run, tidyUp(run.state.lifetimes));
-      if (handle !== undefined) yield* judgeForgeries(judge, run.session as ExactSession, handle);
+      if (handle !== undefined) judgeForgeries(judge, run.session as ExactSession, handle);
       yield* judgeGrowth(run, memory, round);
       yield* judgeLongLife(judge, trace.config);
       yield* judgeLostPage(judge, memory);
@@ -91,7 +91,7 @@ function* tidyUp({ threads, regions }: Lifetimes): Generator<Operation> {
 function* judgeGrowth({ judge, driver }: TraceRun, memory: ShortTermMemory, round: readonly Operation[]): Dialogue {
   let settled = 0;
   for (let count = 1; count <= ROUNDS; count++) {
-    for (const operation of round) yield* driver.perform(operation);
+    for (const operation of round) yield* driver.performAlone(operation);
     // A later round starts in another period of global time, so the same ticks may not let everything go.
     if (memory.pagesInUse > 0 || memory.descriptorCount > 0) return;
     if (count === ROUNDS_TO_SETTLE) settled = footprint(memory);

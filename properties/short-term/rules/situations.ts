@@ -1,7 +1,7 @@
 import type { MemoryEvent } from '../../../model/short-term/machine.js';
 import type { Judge } from '../../engine/judge.js';
+import type { Transition } from '../level.js';
 import { tight } from './fragmentation-bounds.js';
-import type { Transition } from './timing.js';
 
 export const FIT_SITUATIONS = [
   'a move',

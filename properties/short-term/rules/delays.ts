@@ -1,15 +1,7 @@
 import type { Id } from '../../../model/short-term/lifetimes.js';
-import type { MemoryEvent, MemoryState } from '../../../model/short-term/machine.js';
-import { GLOBAL_CLOCK, MAIN_THREAD, type Operation } from '../../../spec/short-term/trace.js';
+import { GLOBAL_CLOCK, MAIN_THREAD } from '../../../spec/short-term/trace.js';
 import type { Judge } from '../../engine/judge.js';
-
-/** One step of the descriptor machine. */
-export interface Transition {
-  readonly operation: Operation;
-  readonly before: MemoryState;
-  readonly after: MemoryState;
-  readonly events: readonly MemoryEvent[];
-}
+import type { Transition } from '../level.js';
 
 interface Delay {
   readonly thread: string;
