@@ -10,6 +10,11 @@ export function produce<T>(base: T, recipe: (draft: Draft<T>) => unknown): T {
   return immer.produce(base, (draft: Draft<T>) => void recipe(draft));
 }
 
+/** `{ ...base, ...change }`, but of the same hidden class as every other copy, which keeps its readers fast. */
+export function changed<T extends object>(base: T, change: Partial<T>): T {
+  return Object.assign({}, base, change);
+}
+
 /** Reads an entry that an invariant of the model guarantees. */
 export function present<K, V>(table: { get(key: K): V | undefined }, key: K): V {
   const value = table.get(key);

@@ -42,19 +42,21 @@ export class IdTable<V> implements Table<number, V> {
   }
 
   values(): V[] {
-    return [...this].map(([, value]) => value);
+    return entriesBelow<V>(this.root, this.shift, 0, []).map((entry) => entry[1]);
   }
 
   [Symbol.iterator](): Iterator<[number, V]> {
-    const entries: [number, V][] = [];
-    const visit = (node: Node, shift: number, base: number): void =>
-      node?.forEach((child, digit) => {
-        if (shift > 0) visit(child as Node, shift - BITS, base + digit * 2 ** shift);
-        else if (child !== undefined) entries.push([base + digit, child as V]);
-      });
-    visit(this.root, this.shift, 0);
-    return entries.values();
+    return entriesBelow<V>(this.root, this.shift, 0, []).values();
   }
+}
+
+function entriesBelow<V>(node: Node, shift: number, base: number, entries: [number, V][]): [number, V][] {
+  for (let digit = 0; node && digit <= MASK; digit++) {
+    if (node[digit] === undefined) continue;
+    if (shift > 0) entriesBelow(node[digit] as Node, shift - BITS, base + digit * 2 ** shift, entries);
+    else entries.push([base + digit, node[digit] as V]);
+  }
+  return entries;
 }
 
 function updated(node: Node, shift: number, key: number, value: unknown): Node {

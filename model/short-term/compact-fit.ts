@@ -94,10 +94,10 @@ export function freeBlock(fit: Fit, config: MemoryConfig, hole: Block): Id | und
 
 function openPage(fit: Fit, config: MemoryConfig, blockBytes: number): number {
   const [page, pool] = takePages(fit.pool, 1);
-  const sizeClass = fit.classes.get(blockBytes) ?? NO_PAGES;
+  const { blocks, pages, notFull } = fit.classes.get(blockBytes) ?? NO_PAGES;
   fit.pool = pool;
   fit.pages = fit.pages.set(page, new Array(blocksPerPage(config, blockBytes)).fill(null));
-  fit.classes = fit.classes.set(blockBytes, { ...sizeClass, pages: sizeClass.pages + 1 });
+  fit.classes = fit.classes.set(blockBytes, { blocks, pages: pages + 1, notFull });
   return page;
 }
 

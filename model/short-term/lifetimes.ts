@@ -1,7 +1,7 @@
 import type { Refusal } from '../../spec/errors.js';
 import type { MemoryConfig } from '../../spec/short-term/config.js';
 import { emptyRow, emptyTable, type Row, type Table } from '../collections.js';
-import { present } from '../draft.js';
+import { changed, present } from '../draft.js';
 
 /** Names an object, a region or a clock for good. A name in a trace may be given again; an id is not. */
 export type Id = number;
@@ -91,13 +91,30 @@ export interface Turn {
   readonly events: LifetimeEvent[];
 }
 
+/**
+ * A copy one level deep is a draft: all below that level is persistent. Here and in the machine, what every step
+ * copies is spelled out, since spreading it takes longer than the rest of the step.
+ */
+export function draftOf({
+  lastId,
+  names,
+  holders,
+  clocks,
+  threads,
+  regions,
+  orphans,
+  globalTime,
+}: Lifetimes): Mutable<Lifetimes> {
+  return { lastId, names, holders, clocks, threads, regions, orphans, globalTime };
+}
+
 export function newId({ now }: Turn): Id {
   now.lastId += 1;
   return now.lastId;
 }
 
 export function newClock(name: string, thread: string): Clock {
-  return { name, thread, time: 0, calendar: emptyTable() };
+  return { name, thread, time: 0, calendar: emptyTable(), region: undefined };
 }
 
 export function isPending(state: Lifetimes, { clock, time }: Expiry): boolean {
@@ -112,13 +129,11 @@ export function extend(turn: Turn, id: Id, clockId: Id, ticks: number): void {
   const time = clock.time + ticks;
   if (!holder.expiries.some((expiry) => expiry.clock === clockId && expiry.time >= time)) {
     const others = holder.expiries.filter((expiry) => expiry.clock !== clockId && isPending(now, expiry));
-    now.holders = now.holders.set(id, {
-      ...holder,
-      expiries: [...others, { clock: clockId, from: clock.time, time, step }],
-    });
+    const expiries = [...others, { clock: clockId, from: clock.time, time, step }];
+    now.holders = now.holders.set(id, changed(holder, { expiries }));
   }
   const calendar = clock.calendar.set(time, (clock.calendar.get(time) ?? emptyRow()).push(id));
-  now.clocks = now.clocks.set(clockId, { ...clock, calendar });
+  now.clocks = now.clocks.set(clockId, changed(clock, { calendar }));
   turn.events.push({ type: 'refreshed', holder: id, clock: clockId, ticks });
 }
 
@@ -127,7 +142,13 @@ export function advance(turn: Turn, id: Id): void {
   const { now } = turn;
   const { name, thread, time, calendar } = present(now.clocks, id);
   const due = calendar.get(time + 1) ?? emptyRow();
-  now.clocks = now.clocks.set(id, { name, thread, time: time + 1, calendar: calendar.delete(time + 1) });
+  now.clocks = now.clocks.set(id, {
+    name,
+    thread,
+    time: time + 1,
+    calendar: calendar.delete(time + 1),
+    region: undefined,
+  });
   turn.events.push({ type: 'advanced', clock: id, thread, due });
   expire(turn, due);
 }
@@ -152,7 +173,7 @@ export function end({ now, events }: Turn, id: Id, type: 'ran-out' | 'released')
   const objects = holder.kind === 'region' ? [...holder.objects] : [id];
   events.push({ type, holder: id, objects });
   if (holder.kind === 'object' && holder.finalizer === 'veto' && type === 'ran-out') {
-    now.holders = now.holders.set(id, { ...holder, awaitsVeto: true });
+    now.holders = now.holders.set(id, changed(holder, { awaitsVeto: true }));
     return;
   }
   let { names, holders } = now;
@@ -170,8 +191,8 @@ export function revived(
   id: Id,
   { name, sizeBytes }: Pick<LiveObject, 'name' | 'sizeBytes'> = present(state.holders, id) as LiveObject,
 ): Lifetimes {
-  const holders = state.holders.set(id, { kind: 'object', name, sizeBytes, expiries: [] });
-  return { ...state, names: state.names.set(name, id), holders };
+  const holders = state.holders.set(id, { kind: 'object', name, sizeBytes, expiries: [], region: undefined });
+  return changed(state, { names: state.names.set(name, id), holders });
 }
 
 export function isLive(state: Lifetimes, id: Id): boolean {

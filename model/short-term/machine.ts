@@ -3,7 +3,7 @@ import { plainStep } from '../../spec/repeat.js';
 import { configWith, MAX_SIZE_BYTES, type MemoryConfig } from '../../spec/short-term/config.js';
 import { MAIN_THREAD, type Operation, type TraceStep } from '../../spec/short-term/trace.js';
 import { emptyIdTable, type Table } from '../collections.js';
-import { present } from '../draft.js';
+import { changed, present } from '../draft.js';
 import { refusalIn, refuse, unlessRefused } from '../refusal.js';
 import {
   addressOfBlock,
@@ -30,7 +30,7 @@ import {
   type Mutable,
   revived,
 } from './lifetimes.js';
-import { initialLifetimes, stepLifetimes } from './meaning.js';
+import { initialLifetimes, type LifetimeStep, stepLifetimes } from './meaning.js';
 import { bump, freeRegion, initialRegions, type RegionsState } from './regions.js';
 
 /** An object that has memory, whether or not it has run out. */
@@ -84,32 +84,24 @@ export function step(state: MemoryState, given: TraceStep, stepNumber = 0): Memo
   if (!operation) return unlessRefused(state, () => refuse('bad-value', `short-term memory has no ${given.type}`));
   const meaning = stepLifetimes(state.lifetimes, operation, state.config, stepNumber, MAX_SIZE_BYTES);
   if (refusalIn(meaning.events)) return { state, events: meaning.events };
-  return carryOut({ ...state, lifetimes: meaning.state }, operation, meaning.events, state);
+  return carryOut(state, operation, meaning);
 }
 
 /** Does to memory what the meaning has decided. */
-export function carryOut(
-  state: MemoryState,
-  operation: Operation,
-  decided: readonly LifetimeEvent[],
-  fallback: MemoryState,
-): MemoryStep {
-  return unlessRefused(fallback, () => {
-    const next: Next = {
-      ...state,
-      descriptors: { ...state.descriptors },
-      fit: { ...state.fit },
-      regions: { ...state.regions },
-    };
+export function carryOut(state: MemoryState, operation: Operation, meaning: LifetimeStep): MemoryStep {
+  return unlessRefused(state, () => {
+    const next = nextOf(state, meaning.state);
+    const decided = meaning.events;
     const events: MemoryEvent[] = [...decided];
     const { thread = MAIN_THREAD } = operation;
     if (operation.type === 'end') handOver(next.descriptors, thread, MAIN_THREAD);
     if (operation.type === 'finalizer') {
       const id = present(next.lifetimes.names, operation.object);
       const { finalizer } = present(next.lifetimes.holders, id) as LiveObject;
-      next.objects = next.objects.set(id, { ...present(next.objects, id), finalizer });
+      next.objects = next.objects.set(id, changed(present(next.objects, id), { finalizer }));
     }
     for (const event of decided) follow(next, event, events);
+    if (next.descriptors.expired.size === 0) return { state: next, events };
     if (next.config.collection === 'eager') {
       for (const owner of [thread, MAIN_THREAD]) collect(next, owner, Number.POSITIVE_INFINITY, events);
     } else if (operation.type === 'collect') collect(next, thread, Number.POSITIVE_INFINITY, events);
@@ -117,6 +109,18 @@ export function carryOut(
       collect(next, thread, 1, events);
     return { state: next, events };
   });
+}
+
+export function nextOf({ config, descriptors, fit, regions, objects }: MemoryState, lifetimes: Lifetimes): Next {
+  const { rings, expired, counters, count } = descriptors;
+  return {
+    config,
+    lifetimes,
+    descriptors: { rings, expired, counters, count },
+    fit: { pool: fit.pool, classes: fit.classes, pages: fit.pages, blocks: fit.blocks },
+    regions: { pool: regions.pool, pages: regions.pages },
+    objects,
+  };
 }
 
 function follow(next: Next, event: LifetimeEvent, events: MemoryEvent[]): void {
@@ -153,7 +157,7 @@ function allocate(next: Next, id: Id, { name, sizeBytes, region }: LiveObject): 
 /** In place within a class; otherwise a new block first, so that a refusal leaves the old one. */
 function resize(next: Next, id: Id, sizeBytes: number, events: MemoryEvent[]): void {
   const old = present(next.fit.blocks, id);
-  next.objects = next.objects.set(id, { ...present(next.objects, id), sizeBytes });
+  next.objects = next.objects.set(id, changed(present(next.objects, id), { sizeBytes }));
   if (blockBytesFor(next.config, sizeBytes) === old.blockBytes) return;
   allocateBlock(next.fit, next.config, id, sizeBytes);
   announce(next, 'moved', freeBlock(next.fit, next.config, old), events);
@@ -167,7 +171,7 @@ function collect(next: Next, thread: string, most: number, events: MemoryEvent[]
     if (object?.finalizer) announce(next, 'finalized', holder, events);
     if (object?.finalizer !== 'veto') release(next, holder, events);
     else {
-      next.objects = next.objects.set(holder, { ...object, finalizer: undefined });
+      next.objects = next.objects.set(holder, changed(object, { finalizer: undefined }));
       next.lifetimes = revived(next.lifetimes, holder);
     }
   }

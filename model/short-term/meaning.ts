@@ -2,10 +2,11 @@ import type { MemoryConfig } from '../../spec/short-term/config.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD, type Operation, type Size } from '../../spec/short-term/trace.js';
 import { isWhole } from '../../spec/words.js';
 import { emptyIdTable, emptyRow, emptyTable } from '../collections.js';
-import { present } from '../draft.js';
+import { changed, present } from '../draft.js';
 import { refuse, unlessRefused } from '../refusal.js';
 import {
   advance,
+  draftOf,
   end,
   extend,
   type Id,
@@ -63,8 +64,7 @@ export function stepLifetimes(
   largestSize = Number.MAX_VALUE,
 ): LifetimeStep {
   return unlessRefused(state, () => {
-    // A copy one level deep is a draft: all below that level is persistent.
-    const turn: Turn = { now: { ...state }, config, step, largestSize, events: [] };
+    const turn: Turn = { now: draftOf(state), config, step, largestSize, events: [] };
     apply(turn, operation);
     return { state: turn.now, events: turn.events };
   });
@@ -78,14 +78,14 @@ const MEANINGS: { readonly [T in Operation['type']]: Meaning<Operation & { type:
   free: (turn, { object }) => free(turn, object),
   realloc(turn, { object, size }) {
     const [id, live] = objectOutsideRegions(turn, object);
-    turn.now.holders = turn.now.holders.set(id, { ...live, sizeBytes: bytesIn(turn, size) });
+    turn.now.holders = turn.now.holders.set(id, changed(live, { sizeBytes: bytesIn(turn, size) }));
     turn.events.push({ type: 'resized', id, sizeBytes: bytesIn(turn, size) });
   },
   read: (turn, { object }) => objectNamed(turn, object),
   write: (turn, { object }) => objectNamed(turn, object),
   finalizer(turn, { object, veto }) {
     const [id, live] = objectOutsideRegions(turn, object);
-    turn.now.holders = turn.now.holders.set(id, { ...live, finalizer: veto ? 'veto' : 'plain' });
+    turn.now.holders = turn.now.holders.set(id, changed(live, { finalizer: veto ? 'veto' : 'plain' }));
   },
   refresh(turn, { object, extension, clock }, thread) {
     const [id, { region }] = objectNamed(turn, object);
@@ -139,7 +139,7 @@ function allocate(turn: Turn, malloc: Malloc, thread: string): void {
   turn.events.push({ type: 'born', id, object });
   if (region === undefined) return;
   const holder = present(now.holders, region) as LiveRegion;
-  now.holders = now.holders.set(region, { ...holder, objects: holder.objects.push(id) });
+  now.holders = now.holders.set(region, changed(holder, { objects: holder.objects.push(id) }));
   if (clock !== undefined) extend(turn, region, clock, 1);
 }
 
@@ -194,7 +194,7 @@ function regionOfClock(turn: Turn, id: Id): Id {
   const clock = present(turn.now.clocks, id);
   if (clock.region !== undefined) return clock.region;
   const region = openRegion(turn);
-  turn.now.clocks = turn.now.clocks.set(id, { ...clock, region });
+  turn.now.clocks = turn.now.clocks.set(id, changed(clock, { region }));
   return region;
 }
 

@@ -17,5 +17,5 @@ function inTheRegion(event: LifetimeEvent): LifetimeEvent {
  */
 export function stepWithOneRegionPerClock(state: MemoryState, operation: Operation): MemoryStep {
   const meaning = stepLifetimes(state.lifetimes, operation, state.config);
-  return carryOut({ ...state, lifetimes: meaning.state }, operation, meaning.events.map(inTheRegion), state);
+  return carryOut(state, operation, { ...meaning, events: meaning.events.map(inTheRegion) });
 }

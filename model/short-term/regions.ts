@@ -5,6 +5,7 @@ import {
   type MemoryConfig,
 } from '../../spec/short-term/config.js';
 import { emptyIdTable, emptyRow, type Row, type Table } from '../collections.js';
+import { changed } from '../draft.js';
 import { roundUp } from './compact-fit.js';
 import type { Id, Mutable } from './lifetimes.js';
 import { newPool, type PagePool, type PageRun, returnPages, takePages } from './page-pool.js';
@@ -54,7 +55,7 @@ export function bump(
     page = { first, count, usedBytes: 0, objects: emptyRow() };
     pages = [...pages, page];
   }
-  const filled = { ...page, usedBytes: page.usedBytes + blockBytes, objects: page.objects.push(id) };
+  const filled = changed(page, { usedBytes: page.usedBytes + blockBytes, objects: page.objects.push(id) });
   regions.pages = regions.pages.set(region, pages.with(pages.lastIndexOf(page), filled));
   return MAX_MEMORY_BYTES + page.first * config.regionPageBytes + page.usedBytes + BLOCK_HEADER_BYTES;
 }

@@ -1,6 +1,6 @@
 import { BASE_CLOCK, GLOBAL_CLOCK, MAIN_THREAD } from '../../spec/short-term/trace.js';
 import { emptyTable } from '../collections.js';
-import { present } from '../draft.js';
+import { changed, present } from '../draft.js';
 import { refuse } from '../refusal.js';
 import { advance, drop, extend, type Id, newClock, newId, type Thread, type Turn } from './lifetimes.js';
 
@@ -8,7 +8,7 @@ import { advance, drop, extend, type Id, newClock, newId, type Thread, type Turn
 const GLOBAL_GRACE = 2;
 
 function update({ now }: Turn, name: string, change: Partial<Thread>): void {
-  now.threads = now.threads.set(name, { ...present(now.threads, name), ...change });
+  now.threads = now.threads.set(name, changed(present(now.threads, name), change));
 }
 
 export function startThread(turn: Turn, name: string): void {
@@ -94,7 +94,7 @@ export function endThread(turn: Turn, thread: string): void {
   const globalClock = clockNamed(turn, thread, GLOBAL_CLOCK);
   // The table of all clocks lists them in the order of their registration.
   for (const [id, clock] of now.clocks) if (clock.thread === thread && id !== globalClock) drop(turn, id, MAIN_THREAD);
-  now.clocks = now.clocks.set(globalClock, { ...present(now.clocks, globalClock), thread: MAIN_THREAD });
+  now.clocks = now.clocks.set(globalClock, changed(present(now.clocks, globalClock), { thread: MAIN_THREAD }));
   now.orphans = [...now.orphans, globalClock];
   now.threads = now.threads.delete(thread);
 }

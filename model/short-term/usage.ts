@@ -1,4 +1,4 @@
-import { BLOCK_HEADER_BYTES, noWaste, type Usage } from '../../spec/short-term/config.js';
+import { BLOCK_HEADER_BYTES, type Usage } from '../../spec/short-term/config.js';
 import { blocksPerPage } from './compact-fit.js';
 import { type Id, isLive } from './lifetimes.js';
 import type { MemoryState } from './machine.js';
@@ -36,15 +36,17 @@ export function usageOf(state: MemoryState): Usage {
 }
 
 /** Adds what the pages waste. It reads no table of objects. */
-export function usageWith({ net: netBytes, ...ofObjects }: ObjectBytes, state: MemoryState): Usage {
+export function usageWith(sums: ObjectBytes, state: MemoryState): Usage {
   const { config, fit, regions } = state;
-  const waste = { ...noWaste(), ...ofObjects };
+  const { net: netBytes, expired, headers, blockInternal, largeTails } = sums;
+  const waste = { expired, headers, blockInternal, pageInternal: 0, freeBlocks: 0, regionTails: 0, largeTails };
   for (const [blockBytes, { blocks, pages }] of fit.classes) {
     waste.pageInternal += pages * (config.pageBytes % blockBytes);
     waste.freeBlocks += (pages * blocksPerPage(config, blockBytes) - blocks) * blockBytes;
   }
-  for (const { count, usedBytes } of [...regions.pages.values()].flat()) {
-    waste[count > 1 ? 'largeTails' : 'regionTails'] += count * config.regionPageBytes - usedBytes;
-  }
+  for (const pages of regions.pages.values())
+    for (const { count, usedBytes } of pages) {
+      waste[count > 1 ? 'largeTails' : 'regionTails'] += count * config.regionPageBytes - usedBytes;
+    }
   return { netBytes, grossBytes: grossBytes(state), waste };
 }

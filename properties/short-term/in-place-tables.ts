@@ -1,5 +1,6 @@
 import type { Table } from '../../model/collections.js';
-import type { MemoryState } from '../../model/short-term/machine.js';
+import { draftOf } from '../../model/short-term/lifetimes.js';
+import { type MemoryState, nextOf } from '../../model/short-term/machine.js';
 
 /** Above this many changes in one step, looking back goes through an index. */
 const MOST_CHANGES_SCANNED = 16;
@@ -114,14 +115,15 @@ export class InPlaceTables {
     return store.versions[0];
   }
 
-  adopt({ lifetimes, fit, objects, descriptors, ...rest }: MemoryState): MemoryState {
-    return {
-      ...rest,
-      lifetimes: { ...lifetimes, names: this.twinOf(lifetimes.names), holders: this.twinOf(lifetimes.holders) },
-      descriptors: { ...descriptors, counters: this.twinOf(descriptors.counters) },
-      fit: { ...fit, blocks: this.twinOf(fit.blocks) },
-      objects: this.twinOf(objects),
-    };
+  adopt(state: MemoryState): MemoryState {
+    const lifetimes = draftOf(state.lifetimes);
+    const next = nextOf(state, lifetimes);
+    lifetimes.names = this.twinOf(lifetimes.names);
+    lifetimes.holders = this.twinOf(lifetimes.holders);
+    next.descriptors.counters = this.twinOf(next.descriptors.counters);
+    next.fit.blocks = this.twinOf(next.fit.blocks);
+    next.objects = this.twinOf(next.objects);
+    return next;
   }
 
   /** Goes back to the tables as they were at the last `forget`. */

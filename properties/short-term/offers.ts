@@ -31,16 +31,15 @@ export type Terms = MemoryLimits &
   };
 
 export function termsOf(target: MemoryTarget, config: MemoryConfig): Terms {
-  return {
-    ...DEFAULT_LIMITS,
-    ...target.limitsFor(config),
-    exact: target.exact,
-    announcesMoves: target.exact,
-    refusesMisuse: target.exact,
-    keepsModelTime: target.exact,
-    offers: target.offers,
-    config: target.meaningConfig(config),
-  };
+  const { exact, offers } = target;
+  const promises = { exact, announcesMoves: exact, refusesMisuse: exact, keepsModelTime: exact };
+  // Unlike a spread, this gives every case's terms one hidden class.
+  return Object.assign(
+    { offers, config: target.meaningConfig(config) },
+    promises,
+    DEFAULT_LIMITS,
+    target.limitsFor(config),
+  );
 }
 
 export function initialMeaning({ config, keepsModelTime }: Terms): Lifetimes {

@@ -1,7 +1,7 @@
 import { present } from '../../model/draft.js';
 import { refusalIn } from '../../model/refusal.js';
 import type { Id } from '../../model/short-term/lifetimes.js';
-import { initialMemory, type MemoryEvent, type MemoryState } from '../../model/short-term/machine.js';
+import { initialMemory, type MemoryEvent, type MemoryState, nextOf } from '../../model/short-term/machine.js';
 import type { Operation } from '../../spec/short-term/trace.js';
 import type { Dialogue } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
@@ -46,7 +46,7 @@ export class TraceRun {
     private readonly told: Told[],
     private readonly tables?: InPlaceTables,
   ) {
-    const initial = { ...initialMemory(terms.config), lifetimes: initialMeaning(terms) };
+    const initial = nextOf(initialMemory(terms.config), initialMeaning(terms));
     this.state = tables?.adopt(initial) ?? initial;
     this.calls = new Calls(judge, session.isRemote ?? false);
     this.driver = new Driver(this.calls, session, terms);

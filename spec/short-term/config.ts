@@ -64,6 +64,7 @@ export function isChoice(key: keyof MemoryConfig): key is keyof Choices {
 }
 
 export function validateSetting(key: keyof MemoryConfig, value: number | string): void {
+  if (value === DEFAULT_CONFIG[key]) return;
   if (isChoice(key)) choiceFrom<string>(String(value), kebabCase(key), CONFIG_CHOICES[key]);
   else requireWhole(value as number, kebabCase(key), CONFIG_RANGES[key][0], CONFIG_RANGES[key][1]);
   if (/(Page|page|Block)Bytes$/.test(key) && Number(value) % ALIGNMENT_BYTES !== 0) {
@@ -73,7 +74,7 @@ export function validateSetting(key: keyof MemoryConfig, value: number | string)
 
 /** Fills in the defaults and checks the result. */
 export function configWith(given: Partial<MemoryConfig>): MemoryConfig {
-  const config = { ...DEFAULT_CONFIG, ...given };
+  const config = Object.assign({}, DEFAULT_CONFIG, given);
   for (const key of Object.keys(given) as (keyof MemoryConfig)[]) {
     if (!CONFIG_KEYS.includes(key)) throw badInput(`there is no setting ${key}`);
     validateSetting(key, config[key]);

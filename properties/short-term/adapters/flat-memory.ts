@@ -8,9 +8,20 @@ import type { ExactSession, MemoryHooks } from '../subject.js';
 
 let scratch = new Uint8Array(1024);
 
-function scratchOf(length: number): Uint8Array {
+/** A buffer whole and in two parts, so that offsets are tested. Making the views costs more than a short copy. */
+type Views = readonly [whole: Uint8Array, first: Uint8Array, second: Uint8Array];
+const shortViews: Views[] = [];
+
+function viewsOf(length: number): Views {
+  if (shortViews[length]) return shortViews[length];
   if (scratch.length < length) scratch = new Uint8Array(length);
-  return scratch.subarray(0, length);
+  const views: Views = [
+    scratch.subarray(0, length),
+    scratch.subarray(0, length >> 1),
+    scratch.subarray(length >> 1, length),
+  ];
+  if (length < 512) shortViews[length] = views;
+  return views;
 }
 
 /** What compact-fit alone and short-term memory have in common. */
@@ -23,19 +34,16 @@ function blockMethods(memory: CompactFit | ShortTermMemory): Omit<ExactSession, 
       return handle;
     },
     fill(handle, start, end, seed) {
-      const bytes = scratchOf(end - start);
-      fillView(bytes, start, seed);
-      // In two parts, so that offsets are tested.
-      const split = bytes.length >> 1;
-      memory.write(handle as Handle, bytes.subarray(0, split), start);
-      memory.write(handle as Handle, bytes.subarray(split), start + split);
+      const [whole, first, second] = viewsOf(end - start);
+      fillView(whole, start, seed);
+      memory.write(handle as Handle, first, start);
+      memory.write(handle as Handle, second, start + first.length);
     },
     verify(handle, start, end, seed) {
-      const bytes = scratchOf(end - start);
-      const split = bytes.length >> 1;
-      memory.read(handle as Handle, bytes.subarray(0, split), start);
-      memory.read(handle as Handle, bytes.subarray(split), start + split);
-      return verifyView(bytes, start, seed);
+      const [whole, first, second] = viewsOf(end - start);
+      memory.read(handle as Handle, first, start);
+      memory.read(handle as Handle, second, start + first.length);
+      return verifyView(whole, start, seed);
     },
     dereference: (handle) => memory.dereference(handle as Handle),
     physicalAddress: (handle, offset) => memory.physicalAddress(handle as Handle, offset),
@@ -49,8 +57,7 @@ export function listenerFor({ freed, moved }: MemoryHooks): Listener {
 
 export function compactFitSession(fit: CompactFit): ExactSession {
   const { pageBytes } = fit.config;
-  return {
-    ...blockMethods(fit),
+  return Object.assign(blockMethods(fit), {
     sizeClass(size) {
       const blockBytes = fit.blockBytesFor(size);
       return blockBytes > pageBytes ? null : { blockBytes, blocksPerPage: Math.floor(pageBytes / blockBytes) };
@@ -66,12 +73,11 @@ export function compactFitSession(fit: CompactFit): ExactSession {
       });
       return { usage: { netBytes, grossBytes: fit.pagesInUse * pageBytes, waste }, miscounted: 0 };
     },
-  };
+  } satisfies Partial<ExactSession>);
 }
 
 export function shortTermSession(memory: ShortTermMemory, hooks: MemoryHooks): ExactSession {
-  return {
-    ...blockMethods(memory),
+  return Object.assign(blockMethods(memory), {
     refresh: (handle, extension, clock) => memory.refresh(handle as Handle, extension, clock as ClockId),
     tick: (clock) => memory.tick(clock as ClockId),
     collect: () => memory.collect(),
@@ -97,5 +103,5 @@ export function shortTermSession(memory: ShortTermMemory, hooks: MemoryHooks): E
     globalTick: () => memory.tick(GLOBAL_CLOCK),
     descriptorCount: () => memory.descriptorCount,
     audit: () => memory.audit(),
-  };
+  } satisfies Partial<ExactSession>);
 }

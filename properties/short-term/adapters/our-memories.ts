@@ -2,6 +2,7 @@ import type { CompactFit } from '../../../impl/short-term/compact-fit.js';
 import type { Listener } from '../../../impl/short-term/handles.js';
 import { createCompactFit } from '../../../impl/short-term/non-moving.js';
 import { ShortTermMemory } from '../../../impl/short-term/short-term-memory.js';
+import { changed } from '../../../model/draft.js';
 import { blockBytesFor } from '../../../model/short-term/compact-fit.js';
 import {
   ALIGNMENT_BYTES,
@@ -69,15 +70,18 @@ function limitsFor(config: MemoryConfig): MemoryLimits {
   }
   const { kappa, collection, maxExtension, maxClocks } = config;
   return {
-    ...{
-      minSize: 0,
-      maxSize: Math.ceil(pageBytes * 1.5),
-      sizeBits: 64,
-      alignment: ALIGNMENT_BYTES,
-      pageBytes,
-      sizeEdges,
-    },
-    ...{ kappa, collection, maxExtension, maxClocks, collectsOnRefresh: true, reportsFrees: 'all' },
+    minSize: 0,
+    maxSize: Math.ceil(pageBytes * 1.5),
+    sizeBits: 64,
+    alignment: ALIGNMENT_BYTES,
+    pageBytes,
+    sizeEdges,
+    kappa,
+    collection,
+    maxExtension,
+    maxClocks,
+    collectsOnRefresh: true,
+    reportsFrees: 'all',
   };
 }
 
@@ -105,10 +109,8 @@ export function shortTermTarget(name: string, make: MakeMemory = newMemory): Mem
 }
 
 export function regionsTarget(name: string, make: MakeMemory = newMemory): MemoryTarget {
-  const draw = (dice: Dice): MemoryConfig => ({
-    ...drawConfig(dice),
-    allocator: dice.chance(0.75) ? 'regions' : 'compact-fit',
-  });
+  const draw = (dice: Dice): MemoryConfig =>
+    changed(drawConfig(dice), { allocator: dice.chance(0.75) ? 'regions' : 'compact-fit' });
   return { ...memoryTarget(name, make), situations: REGION_SITUATIONS, drawConfig: draw };
 }
 

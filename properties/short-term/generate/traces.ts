@@ -1,5 +1,5 @@
-import { match, P } from 'ts-pattern';
-import { type LifetimeEvent, type Lifetimes, revived } from '../../../model/short-term/lifetimes.js';
+import { changed } from '../../../model/draft.js';
+import { type LifetimeEvent, type Lifetimes, revived, type Thread } from '../../../model/short-term/lifetimes.js';
 import { stepLifetimes } from '../../../model/short-term/meaning.js';
 import { MAX_MEMORY_BYTES, MAX_SIZE_BYTES, type MemoryConfig } from '../../../spec/short-term/config.js';
 import {
@@ -155,7 +155,9 @@ class TraceWriter {
       );
       for (const operation of body)
         this.emit(
-          'object' in operation ? { ...operation, object: fresh.get(operation.object) ?? operation.object } : operation,
+          'object' in operation
+            ? changed(operation, { object: fresh.get(operation.object) ?? operation.object })
+            : operation,
         );
     }
   }
@@ -191,9 +193,7 @@ class TraceWriter {
     const { dice } = this;
     const misuse = dice.chance(this.misuseShare);
     const isNoCall = this.terms.refusesMisuse && (type === 'read' || type === 'write');
-    const threads = [...this.state.threads]
-      .filter(([, { blocked }]) => misuse || isNoCall || blocked === (type === 'resume'))
-      .map(([name]) => name);
+    const threads = this.threadsWhere(({ blocked }) => misuse || isNoCall || blocked === (type === 'resume'));
     const thread =
       misuse && this.terms.offers.has('startThread') && dice.chance(0.2)
         ? `t${dice.int(1, this.names)}`
@@ -202,10 +202,10 @@ class TraceWriter {
     const operation = this.draw(type, thread, order, misuse);
     if (!operation) return;
     const by = thread === MAIN_THREAD ? {} : { thread };
-    this.emit({ ...operation, ...by }, misuse);
+    this.emit(Object.assign(operation, by), misuse);
     if (operation.type === 'block' && dice.chance(this.persistence)) this.emit({ type: 'resume', ...by });
     if (operation.type === 'malloc' && !operation.clock && dice.chance(this.refreshAtBirth)) {
-      this.emit({ type: 'refresh', object: operation.object, ...this.lease(thread, false), ...by });
+      this.emit(Object.assign({ type: 'refresh' as const, object: operation.object }, this.lease(thread, false), by));
     }
   }
 
@@ -232,40 +232,53 @@ class TraceWriter {
       misuse && dice.chance(0.3)
         ? dice.pick([-1, 0.5, largest, MAX_SIZE_BYTES + 1, 2 ** 32 + 8, 1e30])
         : this.drawSize(current);
-    return match(type)
-      .returnType<Operation | undefined>()
-      .with('malloc', (type) => {
-        const operation = { type, object: fresh('o'), size: size() };
+    // This runs for every step, where ts-pattern would cost as much as the model.
+    switch (type) {
+      case 'malloc': {
+        const [object, bytes] = [fresh('o'), size()];
         const place = dice.weighted(this.placeWeights);
-        if (place === 'clock') return { ...operation, clock: this.clock(thread, misuse, misuse).clock ?? BASE_CLOCK };
-        if (place === 'plain') return operation;
-        return region ? { ...operation, region } : { type: 'region', region: `r${this.names}` };
-      })
-      .with(P.union('free', 'read', 'write'), (type) => (object ? { type, object } : undefined))
-      .with('refresh', (type) => (object ? { type, object, ...this.lease(thread, misuse) } : undefined))
-      .with('tick', (type) => ({ type, ...this.clock(thread, misuse) }))
-      .with('realloc', (type) => (object ? { type, object, size: size(this.sizeOf(object)) } : undefined))
-      .with('finalizer', (type) => (object ? { type, object, veto: dice.chance(0.5) } : undefined))
-      .with('clock', (type) => ({
-        type,
-        clock: clashes ? (this.clock(thread, misuse).clock ?? fresh('c')) : fresh('c'),
-      }))
-      .with('unregister-clock', (type) => ({ type, clock: this.clock(thread, misuse).clock ?? BASE_CLOCK }))
-      .with('region', (type) =>
-        state.regions.size < terms.maxRegions ? { type, region: clashes && region ? region : fresh('r') } : undefined,
-      )
-      .with('refresh-region', (type) => (region ? { type, region, ...this.lease(thread, misuse) } : undefined))
-      .with('unregister-region', (type) => (region ? { type, region } : undefined))
-      .with('thread', (type) =>
-        state.threads.size < terms.maxThreads
-          ? { type, name: clashes && dice.chance(0.5) ? thread : fresh('t') }
-          : undefined,
-      )
-      .with('block', (type) =>
-        [...state.threads].filter(([, { blocked }]) => !blocked).length > 1 || dice.chance(0.2) ? { type } : undefined,
-      )
-      .with(P.union('collect', 'resume', 'end'), (type) => ({ type }))
-      .exhaustive();
+        if (place === 'clock')
+          return { type, object, size: bytes, clock: this.clock(thread, misuse, misuse).clock ?? BASE_CLOCK };
+        if (place === 'plain') return { type, object, size: bytes };
+        return region ? { type, object, size: bytes, region } : { type: 'region', region: `r${this.names}` };
+      }
+      case 'free':
+      case 'read':
+      case 'write':
+        return object ? { type, object } : undefined;
+      case 'refresh':
+        return object ? Object.assign({ type, object }, this.lease(thread, misuse)) : undefined;
+      case 'tick':
+        return Object.assign({ type }, this.clock(thread, misuse));
+      case 'realloc':
+        return object ? { type, object, size: size(this.sizeOf(object)) } : undefined;
+      case 'finalizer':
+        return object ? { type, object, veto: dice.chance(0.5) } : undefined;
+      case 'clock':
+        return { type, clock: clashes ? (this.clock(thread, misuse).clock ?? fresh('c')) : fresh('c') };
+      case 'unregister-clock':
+        return { type, clock: this.clock(thread, misuse).clock ?? BASE_CLOCK };
+      case 'region':
+        if (state.regions.size >= terms.maxRegions) return undefined;
+        return { type, region: clashes && region ? region : fresh('r') };
+      case 'refresh-region':
+        return region ? Object.assign({ type, region }, this.lease(thread, misuse)) : undefined;
+      case 'unregister-region':
+        return region ? { type, region } : undefined;
+      case 'thread':
+        if (state.threads.size >= terms.maxThreads) return undefined;
+        return { type, name: clashes && dice.chance(0.5) ? thread : fresh('t') };
+      case 'block':
+        return this.threadsWhere(({ blocked }) => !blocked).length > 1 || dice.chance(0.2) ? { type } : undefined;
+      default:
+        return { type };
+    }
+  }
+
+  private threadsWhere(holds: (thread: Thread) => boolean): string[] {
+    const names: string[] = [];
+    for (const [name, thread] of this.state.threads) if (holds(thread)) names.push(name);
+    return names;
   }
 
   private sizeOf(name: string): number | undefined {
@@ -280,7 +293,7 @@ class TraceWriter {
       misuse && dice.chance(0.3)
         ? dice.pick([-1, 0.5, maxExtension + 1])
         : dice.pick([0, this.usualExtension, this.usualExtension, maxExtension, dice.int(0, maxExtension)]);
-    return { extension, ...this.clock(thread, misuse) };
+    return Object.assign({ extension }, this.clock(thread, misuse));
   }
 
   private clock(thread: string, misuse: boolean, mayBeGlobal = true): { clock?: string } {

@@ -2,7 +2,7 @@ import { GLOBAL_CLOCK, MAIN_THREAD, type Operation } from '../../../spec/short-t
 import type { TraceRun } from '../trace-run.js';
 
 const by = (thread: string, operation: Operation): Operation =>
-  thread === MAIN_THREAD ? operation : { ...operation, thread };
+  thread === MAIN_THREAD ? operation : Object.assign(operation, { thread });
 
 /** The operations that let everything go. Each is chosen after the one before has run. */
 export function* windDown(run: TraceRun): Generator<Operation> {

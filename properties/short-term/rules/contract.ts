@@ -1,5 +1,5 @@
 import { isLive, revived } from '../../../model/short-term/lifetimes.js';
-import type { MemoryState, MemoryStep } from '../../../model/short-term/machine.js';
+import { type MemoryState, type MemoryStep, nextOf } from '../../../model/short-term/machine.js';
 import { stepLifetimes } from '../../../model/short-term/meaning.js';
 import type { Refusal } from '../../../spec/errors.js';
 import type { Operation } from '../../../spec/short-term/trace.js';
@@ -21,7 +21,7 @@ export class ContractRules implements Level {
 
   predict(state: MemoryState, operation: Operation): MemoryStep {
     const { state: lifetimes, events } = stepLifetimes(state.lifetimes, operation, state.config, this.run.judge.step);
-    return { state: { ...state, lifetimes }, events };
+    return { state: nextOf(state, lifetimes), events };
   }
 
   admits({ lifetimes }: MemoryState, operation: Operation, refusal: Refusal | undefined): boolean {
@@ -67,6 +67,6 @@ export class ContractRules implements Level {
     const { state } = this.run;
     if (isLive(state.lifetimes, block.id)) return;
     if ((state.lifetimes.names.get(block.name) ?? block.id) !== block.id) throw new Abandoned();
-    this.run.state = { ...state, lifetimes: revived(state.lifetimes, block.id, block) };
+    this.run.state = nextOf(state, revived(state.lifetimes, block.id, block));
   }
 }
