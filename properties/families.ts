@@ -6,12 +6,13 @@ import type { Check } from './engine/check.js';
 import { SubjectError } from './engine/dialogue.js';
 import type { Fault } from './engine/fault.js';
 import type { Family } from './family.js';
+import { GC } from './gc/family.js';
 import type { Picture } from './report/case-page.js';
 import { SHORT_TERM } from './short-term/family.js';
 import { Link } from './subjects/link.js';
 
 /** Where two take a kind, both check it, and the first knows all of its methods and limits. */
-const LIST = [COMPACTION, SHORT_TERM] as const;
+const LIST = [COMPACTION, SHORT_TERM, GC] as const;
 const FAMILIES: readonly Family[] = LIST;
 
 /** Anything that the oracle can check. */

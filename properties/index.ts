@@ -15,6 +15,8 @@ export type {
 export type { CampaignOptions, Report } from './engine/campaign.js';
 export { SubjectError } from './engine/dialogue.js';
 export { connect, type ProcessSubject, type Subject } from './families.js';
+export { arbitraryGcProgram } from './gc/generate/programs.js';
+export type { GcHooks, GcSession, GcSubject } from './gc/subject.js';
 export { describeCounterexample } from './report/describe.js';
 export { arbitraryTrace } from './short-term/generate/arbitrary-trace.js';
 export type { MemoryHooks, MemoryLimits, MemorySession, MemorySubject } from './short-term/subject.js';

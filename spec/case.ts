@@ -3,14 +3,15 @@ import type { HeapCase } from './compaction/graph.js';
 import { heapLines, parseHeap } from './compaction/heap-text.js';
 import type { ProgramCase } from './compaction/program.js';
 import { mutatorLine, parseProgram, programHeadLines } from './compaction/program-text.js';
+import { GC_HEAD, type GcProgram, gcLines, parseGcProgram } from './gc/program.js';
 import type { Trace } from './short-term/trace.js';
 import { configLines, operationLine, parseTrace } from './short-term/trace-text.js';
 import type { Text } from './words.js';
 
 /** One input to a subject. Plain data, whether it was generated, typed or imported. */
-export type Case = HeapCase | ProgramCase | Trace;
+export type Case = HeapCase | ProgramCase | Trace | GcProgram;
 
-export const CASE_KINDS = ['heap', 'program', 'trace'] as const satisfies readonly Case['kind'][];
+export const CASE_KINDS = ['heap', 'program', 'trace', 'gc'] as const satisfies readonly Case['kind'][];
 
 /** A case's typed form: the lines that set it up, then one line for each step. */
 export interface CaseLines {
@@ -29,6 +30,7 @@ export function caseLines(subjectCase: Case): CaseLines {
       head: configLines(trace.config),
       steps: trace.operations.map(operationLine),
     }))
+    .with({ kind: 'gc' }, (program) => ({ head: [GC_HEAD], steps: gcLines(program) }))
     .exhaustive();
 }
 
@@ -42,6 +44,7 @@ export function parseCase(kind: Case['kind'], text: Text): Case {
     .with('heap', () => parseHeap(text))
     .with('program', () => parseProgram(text))
     .with('trace', () => parseTrace(text))
+    .with('gc', () => parseGcProgram(text))
     .exhaustive();
 }
 

@@ -16,6 +16,8 @@ export type { MutatorConfig, MutatorOperation, ProgramCase } from './compaction/
 export { validateHeap } from './compaction/validate.js';
 export { type Counterexample, formatCounterexample, parseCounterexample, type Violation } from './counterexample.js';
 export { type ErrorCode, OracleError, type Refusal } from './errors.js';
+export type { GcOperation, GcStep } from './gc/operations.js';
+export { type GcLimits, type GcProgram, parseGcProgram } from './gc/program.js';
 export type { Rule } from './rule.js';
 export { RULES, type RuleName } from './rules.js';
 export { DEFAULT_CONFIG, type MemoryConfig, type Usage } from './short-term/config.js';

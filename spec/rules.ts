@@ -1,5 +1,6 @@
 import { ALLOCATOR_RULES } from './allocator/rules.js';
 import { COMPACTION_RULES } from './compaction/rules.js';
+import { GC_RULES } from './gc/rules.js';
 import type { Rule } from './rule.js';
 import { SHORT_TERM_RULES } from './short-term/rules.js';
 
@@ -16,7 +17,7 @@ const SUBJECT_RULES = {
   },
 } as const satisfies Record<string, Rule>;
 
-const ALL_RULES = { ...SUBJECT_RULES, ...COMPACTION_RULES, ...ALLOCATOR_RULES, ...SHORT_TERM_RULES };
+const ALL_RULES = { ...SUBJECT_RULES, ...COMPACTION_RULES, ...GC_RULES, ...ALLOCATOR_RULES, ...SHORT_TERM_RULES };
 
 export type RuleName = keyof typeof ALL_RULES;
 

@@ -30,7 +30,7 @@ const LANGUAGES: Readonly<Record<string, Language>> = {
   typescript: { extension: '.ts', commands: (path) => [`npx heap-oracle check --module ${shellWord(path)}`] },
 };
 
-const KINDS = ['allocator', 'compact-fit', 'short-term', 'regions', 'compactor'];
+const KINDS = ['allocator', 'compact-fit', 'short-term', 'regions', 'compactor', 'gc'];
 
 export const defineInit: Define = (command, act) => {
   command
@@ -41,7 +41,7 @@ export const defineInit: Define = (command, act) => {
     .action((language: string, folder: string, { kind }: { kind: string }) =>
       act(async () => init(language, folder, kind)),
     );
-  examples(command, 'init c my-allocator', 'init typescript --kind compactor');
+  examples(command, 'init c my-allocator', 'init c --kind gc', 'init typescript --kind compactor');
 };
 
 function init(name: string, folder: string, kind: string): Outcome {

@@ -1,0 +1,31 @@
+import { z } from 'zod';
+import { RECLAIMS } from '../../spec/gc/program.js';
+import type { Family } from '../family.js';
+import { whole } from '../subjects/declaration.js';
+import { GC_CHECKS } from './built-in.js';
+import { gcChecksFor } from './checks-for.js';
+import { gcPicture } from './picture.js';
+import { openGc } from './requests.js';
+import type { GcSubject } from './subject.js';
+
+const gcLimits = z
+  .strictObject({
+    maxRoots: whole(2),
+    maxReferences: whole(0),
+    maxData: whole(1),
+    variants: whole(1, 2 ** 20),
+    selfReferences: z.boolean(),
+    reclaims: z.enum(RECLAIMS),
+    reclaimsWithin: whole(1, 1000),
+  })
+  .partial();
+
+export const GC: Family<GcSubject> = {
+  kinds: { gc: { limits: gcLimits.optional() } },
+  openOver: openGc,
+  checksFor: gcChecksFor,
+  builtIn: GC_CHECKS,
+  refuted: [],
+  faults: [],
+  picture: gcPicture,
+};

@@ -1,0 +1,203 @@
+import type { GcOperation } from '../../../spec/gc/operations.js';
+import type { Writer } from './writer.js';
+
+interface Move {
+  readonly weight: number;
+  readonly needs?: GcOperation['type'];
+  write(writer: Writer): void;
+}
+
+const plain = (writer: Writer): number => writer.rootWith(({ kind }) => kind === 'plain');
+
+const onObject = (type: 'setFinalizer' | 'pin' | 'hash', weight: number): Move => ({
+  weight,
+  needs: type,
+  write: (writer) => writer.add({ type, root: plain(writer) }),
+});
+
+/** Puts what a root holds in a field, and leaves it there alone. */
+function tuckAway(writer: Writer, from: number): void {
+  const holder = writer.rootWith((object) => object.references.length > 0 && object !== writer.at(from));
+  writer.store(holder, writer.field(holder), from);
+  if (holder !== from) writer.drop(from);
+}
+
+/** A few lines each: single operations, and the idioms that barriers exist for. */
+export const MOVES: Readonly<Record<string, Move>> = {
+  allocate: { weight: 10, write: (writer) => writer.allocate(writer.freeRoot()) },
+  store: {
+    weight: 8,
+    write(writer) {
+      const root = writer.holder();
+      writer.store(root, writer.field(root), writer.rootWith());
+    },
+  },
+  cut: {
+    weight: 2,
+    write(writer) {
+      const root = writer.holder();
+      writer.store(root, writer.fullField(root), writer.dice.chance(0.7) ? null : writer.anyRoot());
+    },
+  },
+  load: {
+    weight: 5,
+    write(writer) {
+      const root = writer.holder();
+      writer.add({ type: 'load', to: writer.freeRoot(), root, index: writer.fullField(root) });
+    },
+  },
+  copy: { weight: 2, write: (writer) => writer.add({ type: 'copy', to: writer.freeRoot(), from: writer.anyRoot() }) },
+  drop: { weight: 4, write: (writer) => writer.drop(writer.rootWith()) },
+  write: {
+    weight: 2,
+    write(writer) {
+      const root = writer.rootWith(({ words }) => words.length > 1);
+      const index = writer.index(writer.at(root)?.words.length ?? 0, 1);
+      writer.add({ type: 'write', root, index, number: writer.word() });
+    },
+  },
+  read: {
+    weight: 1,
+    write(writer) {
+      const root = writer.anyRoot();
+      writer.add({ type: 'read', root, index: writer.index(writer.at(root)?.words.length ?? 0) });
+    },
+  },
+  'a new object that only a field holds': {
+    weight: 6,
+    write(writer) {
+      const root = writer.freeRoot(writer.holder());
+      writer.allocate(root);
+      tuckAway(writer, root);
+    },
+  },
+  'a new holder in front of an object': {
+    weight: 3,
+    write(writer) {
+      const from = writer.rootWith();
+      const root = writer.freeRoot(from);
+      writer.allocate(root, { references: 1 });
+      writer.store(root, writer.field(root), from);
+      if (root !== from) writer.drop(from);
+    },
+  },
+  'an object changes holders': {
+    weight: 5,
+    write(writer) {
+      const root = writer.rootWith(({ references }) => references.some(Boolean));
+      const [to, index] = [writer.freeRoot(root), writer.fullField(root)];
+      if (!writer.add({ type: 'load', to, root, index })) return;
+      writer.store(root, index, null);
+      if (writer.dice.chance(0.7)) tuckAway(writer, to);
+    },
+  },
+  'a store deep in the graph': {
+    weight: 3,
+    write(writer) {
+      let root = writer.holder();
+      const to = writer.freeRoot(root);
+      for (let depth = writer.dice.int(1, 4); depth > 0; depth--) {
+        const index = writer.fullField(root);
+        if (!writer.at(root)?.references[index]?.references.length) break;
+        if (writer.add({ type: 'load', to, root, index })) root = to;
+      }
+      const from = writer.freeRoot(root);
+      if (writer.dice.chance(0.6)) writer.allocate(from);
+      writer.store(root, writer.field(root), from);
+      writer.drop(from, to);
+    },
+  },
+  garbage: {
+    weight: 1,
+    write(writer) {
+      const root = writer.freeRoot();
+      writer.repeat(writer.dice.skewed(2, 100), () => writer.allocate(root));
+    },
+  },
+  collect: { weight: 1, write: (writer) => writer.add({ type: 'collect' }) },
+  minor: { weight: 4, needs: 'minor', write: (writer) => writer.add({ type: 'minor' }) },
+  step: { weight: 8, needs: 'step', write: (writer) => writer.add({ type: 'step', work: writer.dice.skewed(1, 6) }) },
+  'any collection': { weight: 1, write: (writer) => writer.collectSomehow() },
+  verify: { weight: 1, write: (writer) => writer.direct('verify') },
+  weak: {
+    weight: 3,
+    needs: 'allocateWeak',
+    write(writer) {
+      const target = writer.rootWith();
+      const root = writer.freeRoot(...(writer.dice.chance(0.9) ? [target] : []));
+      if (!writer.add({ type: 'allocateWeak', root, target })) return;
+      if (writer.dice.chance(0.3) && root !== target) writer.drop(target);
+      else if (writer.dice.chance(0.2)) tuckAway(writer, root);
+    },
+  },
+  deref: {
+    weight: 4,
+    needs: 'deref',
+    write(writer) {
+      const root = writer.rootWith(({ kind }) => kind === 'weak');
+      const to = writer.freeRoot(...(writer.dice.chance(0.9) ? [root] : []));
+      if (writer.add({ type: 'deref', to, root }) && writer.dice.chance(0.3)) tuckAway(writer, to);
+    },
+  },
+  ephemeron: {
+    weight: 3,
+    needs: 'allocateEphemeron',
+    write(writer) {
+      const { dice } = writer;
+      const key = writer.rootWith();
+      const value = dice.chance(0.3) ? writer.rootWith() : writer.freeRoot(key);
+      if (!writer.at(value) || dice.chance(0.6)) writer.allocate(value);
+      if (dice.chance(0.3)) writer.store(value, writer.field(value), key);
+      const root = dice.chance(0.3) ? value : writer.freeRoot(key, value);
+      if (!writer.add({ type: 'allocateEphemeron', root, key, value })) return;
+      if (value !== root && value !== key) writer.drop(value);
+      if (dice.chance(0.2)) tuckAway(writer, dice.pick([root, key]));
+    },
+  },
+  lookup: {
+    weight: 3,
+    needs: 'lookup',
+    write(writer) {
+      const isHeld = (object: unknown): boolean => writer.roots.some((root) => writer.at(root) === object);
+      const root = writer.rootWith(({ key }) => key !== null && isHeld(key));
+      const key = writer.rootWith((object) => object === writer.at(root)?.key);
+      writer.add({ type: 'lookup', to: writer.freeRoot(root), root, key });
+    },
+  },
+  'an ephemeron whose key is the value of another': {
+    weight: 2,
+    needs: 'lookup',
+    write(writer) {
+      const first = writer.rootWith(({ key }) => writer.roots.some((root) => key && writer.at(root) === key));
+      const firstKey = writer.rootWith((object) => object === writer.at(first)?.key);
+      const key = writer.freeRoot(first, firstKey);
+      if (!writer.add({ type: 'lookup', to: key, root: first, key: firstKey })) return;
+      const root = writer.freeRoot(first, firstKey, key);
+      writer.allocate(root);
+      writer.add({ type: 'allocateEphemeron', root, key, value: root });
+      writer.drop(key);
+      writer.collectSomehow();
+      writer.add({ type: 'lookup', to: key, root: first, key: firstKey });
+      writer.add({ type: 'lookup', to: key, root, key });
+    },
+  },
+  setFinalizer: onObject('setFinalizer', 3),
+  pin: onObject('pin', 2),
+  hash: onObject('hash', 3),
+  unpin: {
+    weight: 1,
+    needs: 'pin',
+    write(writer) {
+      const root = writer.rootWith(({ pinnedBy }) => pinnedBy !== null);
+      writer.add({ type: writer.dice.pick(['unpin', 'address'] as const), root });
+    },
+  },
+};
+
+/** A mix of moves for one case: some are switched off and the rest are skewed. */
+export function mixFor(writer: Writer, without: readonly string[] = []): () => void {
+  const mix = Object.entries(MOVES)
+    .filter(([name, { needs }]) => !without.includes(name) && (!needs || writer.offers(needs)))
+    .map(([name, move]) => [move.weight * writer.dice.pick([name === 'allocate' ? 1 : 0, 1, 1, 3]), move] as const);
+  return () => writer.dice.weighted(mix).write(writer);
+}

@@ -1,0 +1,152 @@
+import { GC_METHOD_NAMES, type GcMethod } from '../../../spec/gc/operations.js';
+import { DEFAULT_GC_LIMITS, type GcLimits, type GcProgram } from '../../../spec/gc/program.js';
+import { CaseArbitrary, type Dice } from '../../engine/arbitrary.js';
+import { gcReducer } from '../reduce.js';
+import { ROUNDS_OF_A_LEAK } from '../rules/gauges.js';
+import type { GcOffer } from '../subject.js';
+import { mixFor } from './moves.js';
+import { ephemeronChain, STRUCTURES } from './structures.js';
+import { Writer } from './writer.js';
+
+export type Generate = (dice: Dice, offer: GcOffer, index: number) => GcProgram;
+
+/** The place of a case that has none in a campaign. */
+const LATE = 1000;
+
+export function arbitraryFrom(generate: Generate, offer: GcOffer): CaseArbitrary<GcProgram> {
+  return new CaseArbitrary((dice, index = LATE) => generate(dice, offer, index), gcReducer);
+}
+
+/** Programs for any collector, with the given methods (all by default) and within the given limits. */
+export function arbitraryGcProgram(
+  options: { readonly limits?: Partial<GcLimits>; readonly methods?: readonly GcMethod[] } = {},
+): CaseArbitrary<GcProgram> {
+  const limits = { ...DEFAULT_GC_LIMITS, ...options.limits };
+  const methods = new Set([...GC_METHOD_NAMES.slice(0, 7), ...(options.methods ?? GC_METHOD_NAMES)]);
+  return arbitraryFrom(smallProgram, { limits, methods });
+}
+
+function addMoves(move: () => void, count: number): void {
+  for (let left = count; left > 0; left--) move();
+}
+
+/** A full collection may mend or hide what a young or an unfinished one has done, so those are looked at first. */
+function finish(writer: Writer): GcProgram {
+  const { dice } = writer;
+  const hashed = writer.roots.filter((root) =>
+    writer.program.operations.some((line) => line.type === 'hash' && line.root === root),
+  );
+  if (dice.chance(0.4)) writer.add({ type: 'minor' });
+  if (writer.offers('step') && dice.chance(0.5))
+    writer.repeat(dice.int(1, 4), () => writer.add({ type: 'step', work: 1000 }));
+  if (dice.chance(0.3)) writer.direct('verify');
+  writer.add({ type: 'collect' });
+  // What was freed by mistake reads well until its memory is used again.
+  if (dice.chance(0.6)) {
+    const root = writer.freeRoot();
+    writer.repeat(dice.skewed(1, 30), () => addMoves(() => writer.allocate(root), dice.int(1, 3)));
+  }
+  writer.direct('verify');
+  for (const root of hashed) writer.add({ type: 'hash', root });
+  return writer.program;
+}
+
+export const smallProgram: Generate = (dice, offer, index) => {
+  const writer = new Writer(dice, offer, dice.pick([2, 3, 4, 4, 6, 8, 12, 40]));
+  const move = mixFor(writer);
+  writer.allocate(writer.anyRoot(), { references: 1 });
+  for (let left = dice.int(2, Math.min(dice.pick([25, 60, 150]), 6 + index)); left > 0; left--) {
+    if (dice.chance(0.03)) writer.repeat(dice.skewed(2, 20), () => addMoves(move, dice.int(1, 5)));
+    else move();
+  }
+  return finish(writer);
+};
+
+const MOST_OBJECTS = 100_000;
+const COSTLY_MOVES = [
+  'collect',
+  'any collection',
+  'verify',
+  'garbage',
+  'an ephemeron whose key is the value of another',
+];
+
+function addStructure(writer: Writer, count: number): void {
+  const { dice, limits } = writer;
+  const roots = dice.shuffled(writer.roots);
+  const [head, next = head, extra = next] = roots;
+  if (writer.offers('lookup') && roots.length >= 6 && limits.maxReferences >= 2 && dice.chance(0.2))
+    ephemeronChain(writer, Math.min(count, dice.skewed(2, 300)), roots);
+  else dice.pick(Object.values(STRUCTURES))(writer, count, [head, next, extra]);
+  if (next !== head && dice.chance(0.8)) writer.drop(next, extra);
+}
+
+/** Long lists, wide objects and chains of ephemerons, with small moves among them. They fill a small heap. */
+export const largeGraph: Generate = (dice, offer, index) => {
+  const writer = new Writer(dice, offer, dice.pick([4, 6, 8]));
+  const move = mixFor(writer);
+  // Every eighth is as large as they get, and is one plain list, which is what overflows a stack.
+  if (index % 8 === 7) {
+    const [head, next = head] = writer.roots;
+    const list = Object.values(STRUCTURES)[dice.int(0, 1)];
+    list(writer, index % 16 === 7 ? MOST_OBJECTS / 5 : MOST_OBJECTS, [head, next, writer.roots[2] ?? next]);
+  } else {
+    for (let left = dice.int(1, 3); left > 0; left--) {
+      addMoves(move, dice.int(0, 8));
+      addStructure(writer, dice.pick([dice.int(10, 100), dice.int(100, 600), dice.int(1000, 2500)]));
+    }
+  }
+  addMoves(move, dice.int(0, 20));
+  return finish(writer);
+};
+
+/** Keeps objects until one is refused, with ever smaller ones for the last gaps, and goes on in what room there is. */
+export const fullHeap: Generate = (dice, offer) => {
+  const writer = new Writer(dice, offer, dice.pick([3, 4, 6]));
+  const move = mixFor(writer);
+  const { maxData, maxReferences } = offer.limits;
+  addMoves(move, dice.int(0, 10));
+  const head = writer.freeRoot();
+  const next = writer.freeRoot(head);
+  let words = dice.pick([Math.min(maxData, 1000), dice.int(1, Math.min(maxData, 200))]);
+  for (let count = Math.min(5000, Math.ceil(300_000 / words)); words >= 1; count = 40, words >>= dice.int(1, 3)) {
+    const shape = { references: Math.min(maxReferences, dice.int(1, 2)), words };
+    writer.repeat(count, () => {
+      if (dice.chance(0.2)) writer.allocate(next);
+      writer.allocate(next, {}, shape);
+      writer.always({ type: 'store', root: next, index: 0, from: head });
+      writer.always({ type: 'copy', to: head, from: next });
+    });
+  }
+  if (dice.chance(0.5)) writer.allocate(next, {}, { references: 0, words: 1 });
+  addMoves(move, dice.int(0, 30));
+  return finish(writer);
+};
+
+/** The same few moves for very long, or round after round with a drain, which is where a leak shows on a gauge. */
+export const marathon: Generate = (dice, offer, index) => {
+  const writer = new Writer(dice, offer, dice.pick([3, 4, 6]));
+  const move = mixFor(writer, COSTLY_MOVES);
+  if (index % 2 === 0) {
+    writer.repeat(ROUNDS_OF_A_LEAK + 2, () => {
+      addMoves(move, dice.int(2, 30));
+      if (dice.chance(0.5)) writer.collectSomehow();
+      addMoves(move, dice.int(2, 10));
+      if (index % 8 === 0) {
+        const shape = { references: 0, words: Math.min(offer.limits.maxData, 64) };
+        const root = writer.freeRoot();
+        writer.repeat(Math.min(4000, Math.ceil(32_768 / shape.words)), () => writer.allocate(root, {}, shape));
+      }
+      writer.direct('drain');
+    });
+    return writer.program;
+  }
+  addMoves(move, dice.int(3, 20));
+  // Enough collections for an age or an epoch of eight bits to wrap around.
+  const isOfCollections = index % 8 === 7;
+  writer.repeat(isOfCollections ? 270 : dice.int(2, 8), () => {
+    writer.repeat(isOfCollections ? 1 : dice.skewed(20, 500), () => addMoves(move, dice.int(2, 10)));
+    writer.collectSomehow();
+  });
+  return finish(writer);
+};

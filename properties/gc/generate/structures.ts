@@ -1,0 +1,133 @@
+import type { Shape, Writer } from './writer.js';
+
+/** Builds something of about `count` objects in the root `head`, with the roots `next` and `extra` to work in. */
+type Structure = (
+  writer: Writer,
+  count: number,
+  roots: readonly [head: number, next: number, extra: number],
+) => unknown;
+
+const SMALL: Shape = { references: 0, words: 1 };
+
+/** A shape of which very many fit in memory. */
+function nodeShape({ dice, limits }: Writer, references: number): Shape {
+  return { references: Math.min(limits.maxReferences, references + dice.pick([0, 0, 1, 2])), words: dice.int(1, 3) };
+}
+
+/** Adds a node in front of a list, or behind it if that has a tail, so that links run with or against age. */
+function prepend(writer: Writer, head: number, next: number, shape: Shape, link: number): void {
+  writer.allocate(next, {}, shape);
+  writer.always({ type: 'store', root: next, index: link, from: head });
+  writer.always({ type: 'copy', to: head, from: next });
+}
+
+/** Something that a node holds, in `extra`. */
+function cargo(writer: Writer, node: number, extra: number): void {
+  const { dice } = writer;
+  writer.allocate(extra, {}, nodeShape(writer, 0));
+  if (dice.chance(0.3)) writer.add({ type: 'setFinalizer', root: extra });
+  if (dice.chance(0.15)) writer.add({ type: 'allocateWeak', root: extra, target: dice.pick([node, extra]) });
+  else if (dice.chance(0.15)) writer.add({ type: 'allocateEphemeron', root: extra, key: node, value: extra });
+}
+
+export const STRUCTURES: Readonly<Record<string, Structure>> = {
+  'a list that grows at its head'(writer, count, [head, next, extra]) {
+    const shape = nodeShape(writer, 1);
+    const link = writer.index(shape.references);
+    writer.repeat(count, () => {
+      prepend(writer, head, next, shape, link);
+      if (shape.references < 2 && writer.dice.chance(0.6)) return;
+      cargo(writer, head, extra);
+      if (shape.references > 1) writer.store(head, (link + 1) % shape.references, extra);
+    });
+  },
+  'a list or a ring that grows at its tail'(writer, count, [head, next, tail]) {
+    const shape = nodeShape(writer, 1);
+    const link = writer.index(shape.references);
+    const isDouble = shape.references > 1 && writer.dice.chance(0.5);
+    writer.allocate(head, {}, shape);
+    writer.add({ type: 'copy', to: tail, from: head });
+    writer.repeat(count, () => {
+      writer.allocate(next, {}, shape);
+      writer.store(tail, link, next);
+      if (isDouble) writer.store(next, (link + 1) % shape.references, tail);
+      writer.add({ type: 'copy', to: tail, from: next });
+    });
+    if (writer.dice.chance(0.3)) writer.store(tail, link, head);
+  },
+  'a list of wide objects'(writer, count, [head, next, extra]) {
+    const most = Math.min(writer.limits.maxReferences, 300);
+    const references = writer.dice.pick([most, writer.dice.int(Math.min(2, most), most)]);
+    const link = writer.index(references);
+    const isDeep = writer.dice.chance(0.5);
+    const leaf = isDeep ? nodeShape(writer, 1) : SMALL;
+    writer.repeat(Math.ceil(count / Math.max(1, 2 * references)), () => {
+      prepend(writer, head, next, { references, words: 1 }, link);
+      for (let index = 0; index < references; index++) {
+        if (index === link) continue;
+        writer.allocate(next, {}, leaf);
+        if (isDeep) cargo(writer, next, extra);
+        if (isDeep) writer.store(next, 0, extra);
+        writer.store(head, index, next);
+      }
+    });
+  },
+  'a ladder of shared objects'(writer, count, [head, next]) {
+    const shape = nodeShape(writer, 2);
+    writer.repeat(count, () => {
+      writer.allocate(next, { words: 2 }, shape);
+      for (let index = 0; index < shape.references; index++)
+        writer.always({ type: 'store', root: next, index, from: head });
+      writer.always({ type: 'copy', to: head, from: next });
+    });
+  },
+  'garbage that nothing refers to'(writer, count, [head, next, extra]) {
+    const shape = nodeShape(writer, 2);
+    const isWatched = writer.offers('deref') && shape.references > 1 && writer.dice.chance(0.5);
+    const length = isWatched ? Math.min(count, 300) : count;
+    writer.repeat(length, () => {
+      writer.allocate(extra, {}, shape);
+      if (writer.dice.chance(0.5)) writer.add({ type: 'setFinalizer', root: extra });
+      if (!isWatched) return;
+      writer.add({ type: 'allocateWeak', root: extra, target: extra });
+      prepend(writer, head, next, shape, 0);
+      writer.store(head, 1, extra);
+    });
+    if (!isWatched) return;
+    writer.repeat(writer.dice.int(1, writer.limits.reclaimsWithin + 1), () => writer.add({ type: 'collect' }));
+    writer.repeat(length, () => {
+      writer.always({ type: 'load', to: extra, root: next, index: 1 });
+      writer.always({ type: 'deref', to: extra, root: extra });
+      writer.always({ type: 'load', to: next, root: next, index: 0 });
+    });
+  },
+};
+
+/** Each value is the next key, and only the first key is held. The list of ephemerons runs against their order or with it. */
+export function ephemeronChain(writer: Writer, count: number, roots: readonly number[]): void {
+  const [head, next, extra, first, key, tail] = roots;
+  const node = { references: 2, words: 1 };
+  writer.allocate(first, {}, SMALL);
+  writer.add({ type: 'copy', to: key, from: first });
+  writer.allocate(head, {}, node);
+  writer.add({ type: 'copy', to: tail, from: head });
+  const [link, cell] = writer.dice.shuffled([0, 1]);
+  writer.repeat(count, () => {
+    writer.allocate(next, {}, SMALL);
+    writer.add({ type: 'allocateEphemeron', root: extra, key, value: next });
+    writer.add({ type: 'copy', to: key, from: next });
+    writer.store(tail, cell, extra);
+    writer.allocate(next, {}, node);
+    writer.store(tail, link, next);
+    writer.add({ type: 'copy', to: tail, from: next });
+  });
+  writer.drop(next, extra, key, tail);
+  for (let left = writer.dice.int(1, 3); left > 0; left--) writer.collectSomehow();
+  writer.add({ type: 'copy', to: key, from: first });
+  writer.add({ type: 'copy', to: next, from: head });
+  writer.repeat(count, () => {
+    writer.always({ type: 'load', to: extra, root: next, index: cell });
+    writer.always({ type: 'lookup', to: key, root: extra, key });
+    writer.always({ type: 'load', to: next, root: next, index: link });
+  });
+}
