@@ -30,7 +30,7 @@ import {
   withSubjectOptions,
 } from '../options.js';
 import { figure, type Outcome, progress, warn } from '../output.js';
-import { formatOf, isHeapFormat, readHeapFile, readTraceFile } from '../readers/files.js';
+import { formatOf, isHeapFormat, readGcFile, readHeapFile, readTraceFile } from '../readers/files.js';
 import { withInput } from '../readers/input.js';
 import { campaignLines } from '../reports/campaign.js';
 import { report, witnessFor } from '../reports/violations.js';
@@ -152,6 +152,7 @@ function executorFor(source: Source, subject: number, checks: readonly Check[], 
 
 function readCase(file: string): Promise<Case> {
   return withInput(file, async (input) => {
+    if (formatOf(input) === 'gc') return readGcFile(input);
     const read = isHeapFormat(formatOf(input)) ? await readHeapFile(input) : await readTraceFile(input);
     for (const note of read.notes) warn(`${file}: ${note}`);
     if ('heap' in read) layOut(read.heap.graph);

@@ -12,8 +12,8 @@ import { badInput } from '../../spec/errors.js';
 import type { RuleName } from '../../spec/rules.js';
 import { type Define, examples, htmlOption, skipOption, timeoutOption, withSubjectOptions } from '../options.js';
 import type { Outcome } from '../output.js';
-import { readCounterexampleFile } from '../readers/files.js';
-import { withInput } from '../readers/input.js';
+import { formatOf, readCounterexampleFile, readGcFile } from '../readers/files.js';
+import { type Input, withInput } from '../readers/input.js';
 import { reported } from '../reports/violations.js';
 import { checksNamed, flagsOf, loadSubjects, type Source } from '../subjects.js';
 
@@ -27,7 +27,7 @@ interface Options extends Omit<Source, 'names'> {
 export const defineReplay: Define = (command, act) => {
   withSubjectOptions(command)
     .description('run a saved counterexample again, step by step')
-    .argument('<file>', 'a counterexample, or - for standard input')
+    .argument('<file>', 'a counterexample or a typed program for a collector, or - for standard input')
     .option('--subject <name>', 'run it on this subject, in place of the one that it was found in')
     .addOption(skipOption())
     .addOption(timeoutOption())
@@ -36,8 +36,17 @@ export const defineReplay: Define = (command, act) => {
   examples(command, 'replay counterexamples/never-freed-early-1a2b3c.json --exec ./my-allocator --html case.html');
 };
 
+/** A typed program has no violation yet, and goes to our own collector unless another is named. */
+type Saved = Omit<Counterexample, 'violation'> & Partial<Counterexample>;
+
+async function readSaved(input: Input): Promise<Saved> {
+  if (formatOf(input) !== 'gc') return readCounterexampleFile(input);
+  const program = await readGcFile(input);
+  return { subject: 'gc-src', check: 'programs', originalSize: caseSize(program), case: program };
+}
+
 async function replay(file: string, options: Options): Promise<Outcome> {
-  const saved = await withInput(file, readCounterexampleFile);
+  const saved = await withInput(file, readSaved);
   const check = await checkToReplay(saved, options);
   const { skip = saved.skip } = options;
   const judge = new Judge(skip);
@@ -65,7 +74,7 @@ async function replay(file: string, options: Options): Promise<Outcome> {
   }
   const size = counted(caseSize(saved.case), saved.case.kind === 'heap' ? 'object' : 'step');
   const text = [
-    `✓ ${subject} breaks no rule in this case of ${size}. It was saved for ${saved.violation.rule}.`,
+    `✓ ${subject} breaks no rule in this case of ${size}.${saved.violation ? ` It was saved for ${saved.violation.rule}.` : ''}`,
     '',
     ...(story.length > 0 ? story : listing(saved.case).map((line) => `  ${line}`)),
   ];
@@ -81,7 +90,7 @@ function stepLines({ step = 0, story }: Observation, length: number): string[] {
 }
 
 /** A file names its subject but never says how to start it: opening a file must not run a command. */
-async function checkToReplay(saved: Counterexample, { module, exec, subject }: Options): Promise<Check> {
+async function checkToReplay(saved: Saved, { module, exec, subject }: Options): Promise<Check> {
   const name = subject ?? saved.subject;
   const isOutside = module !== undefined || exec !== undefined;
   if (!isOutside && subject === undefined && (saved.outside || (await checksNamed(name)).length === 0)) {

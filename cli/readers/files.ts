@@ -4,6 +4,7 @@ import { DEFAULT_SETTINGS } from '../../spec/compaction/heap.js';
 import { HEAP_KEYWORDS, parseHeap } from '../../spec/compaction/heap-text.js';
 import { type Counterexample, parseCounterexample } from '../../spec/counterexample.js';
 import { badInput } from '../../spec/errors.js';
+import { GC_HEAD, type GcProgram, parseGcProgram } from '../../spec/gc/program.js';
 import { parseTrace } from '../../spec/short-term/trace-text.js';
 import { wordsOf } from '../../spec/words.js';
 import { HPROF_MAGIC, readHprof } from './hprof.js';
@@ -24,6 +25,7 @@ const FORMATS = {
   heap: ['a typed heap', 'compact'],
   v8: ['a V8 heap snapshot', 'compact'],
   hprof: ['a Java heap dump', 'compact'],
+  gc: ['a program for a collector', 'replay'],
   counterexample: ['a counterexample', 'replay'],
 } as const;
 
@@ -49,6 +51,7 @@ export function formatOf(input: Input): Format | undefined {
       .split(/[\r\n]+/)
       .map(wordsOf)
       .find((words) => words.length > 0) ?? [];
+  if (first.toLowerCase() === GC_HEAD) return 'gc';
   if (/^\d+$/.test(first)) return 'rep';
   if (HEAP_KEYWORDS.some((keyword) => keyword === first.toLowerCase())) return 'heap';
   return /^(config|malloc|clock|region|thread|tick)$/i.test(first) ? 'trace' : undefined;
@@ -73,7 +76,7 @@ export function readTraceFile(input: Input, pid?: number): Promise<TraceFile> {
       const lines: number[] = [];
       return { format, trace: parseTrace(await typedLines(input), (line) => lines.push(line)), lines, notes: [] };
     })
-    .with('heap', 'v8', 'hprof', 'counterexample', wrongCommand)
+    .with('heap', 'v8', 'hprof', 'gc', 'counterexample', wrongCommand)
     .exhaustive();
 }
 
@@ -85,7 +88,7 @@ export function readHeapFile(input: Input): Promise<HeapFile> {
       const graph = await (format === 'v8' ? readV8Snapshot(input) : readHprof(input, notes));
       return { format, heap: { kind: 'heap', graph, settings: DEFAULT_SETTINGS, schedule: [] }, notes };
     })
-    .with('trace', 'valgrind', 'mtrace', 'rep', 'counterexample', wrongCommand)
+    .with('trace', 'valgrind', 'mtrace', 'rep', 'gc', 'counterexample', wrongCommand)
     .exhaustive();
 }
 
@@ -98,4 +101,8 @@ export async function readCounterexampleFile(input: Input): Promise<Counterexamp
     if (whole.length > LIMITS.typedCharacters) throw overLimit('typedCharacters');
   }
   return parseCounterexample(whole);
+}
+
+export async function readGcFile(input: Input): Promise<GcProgram> {
+  return parseGcProgram(await typedLines(input));
 }

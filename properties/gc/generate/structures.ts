@@ -27,7 +27,7 @@ function cargo(writer: Writer, node: number, extra: number): void {
   writer.allocate(extra, {}, nodeShape(writer, 0));
   if (dice.chance(0.3)) writer.add({ type: 'setFinalizer', root: extra });
   if (dice.chance(0.15)) writer.add({ type: 'allocateWeak', root: extra, target: dice.pick([node, extra]) });
-  else if (dice.chance(0.15)) writer.add({ type: 'allocateEphemeron', root: extra, key: node, value: extra });
+  else if (dice.chance(0.2)) writer.add({ type: 'allocateEphemeron', root: extra, key: node, value: extra });
 }
 
 export const STRUCTURES: Readonly<Record<string, Structure>> = {
