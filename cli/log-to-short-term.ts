@@ -1,6 +1,6 @@
 import { within } from '../spec/errors.js';
 import { plainSteps } from '../spec/repeat.js';
-import { DEFAULT_CONFIG } from '../spec/short-term/config.js';
+import { DEFAULT_CONFIG, type MemoryConfig } from '../spec/short-term/config.js';
 import type { Operation, TraceCase } from '../spec/short-term/trace.js';
 import type { TraceFile } from './readers/log-builder.js';
 
@@ -19,14 +19,20 @@ export function plainly(file: TraceFile, name: string): PlainFile {
   };
 }
 
-/** Rewrites a log of malloc, realloc and free as the program would run on short-term memory, or in regions. */
-export function portLog(file: PlainFile, inRegions: boolean, tickEvery: number | undefined): PlainFile {
+/** Rewrites a log of malloc, realloc and free as the program would run on short-term memory, in regions or in reaps. */
+export function portLog(
+  file: PlainFile,
+  allocator: MemoryConfig['allocator'],
+  tickEvery: number | undefined,
+): PlainFile {
+  const inRegions = allocator !== 'compact-fit';
   const log = file.trace.operations.map((operation, index): Step => [operation, file.lines[index]]);
   const periods: Step[][] = [];
   for (let start = 0; start < log.length; start += tickEvery ?? log.length)
     periods.push(log.slice(start, start + (tickEvery ?? log.length)));
   const copied = inRegions ? withoutReallocs(periods) : periods;
-  const steps = tickEvery === undefined ? copied.flat() : inRegions ? onRegions(copied) : copied.flatMap(onObjects);
+  const ported = (): Step[] => (inRegions ? onRegions(copied, allocator === 'reaps') : copied.flatMap(onObjects));
+  const steps = tickEvery === undefined ? copied.flat() : ported();
   return {
     ...file,
     trace: { ...file.trace, operations: steps.map(([operation]) => operation) },
@@ -63,8 +69,8 @@ function withoutReallocs(periods: readonly Step[][]): Step[][] {
   );
 }
 
-/** A period's region is refreshed until the period in which its last object is freed. What is never freed has a region of its own. */
-function onRegions(periods: readonly Step[][]): Step[] {
+/** A period's region is refreshed until the period in which its last object is freed. What is never freed has a region of its own. Only reaps are told of the frees. */
+function onRegions(periods: readonly Step[][], keepsFrees: boolean): Step[] {
   const freedIn = new Map<string, number>();
   periods.forEach((period, index) => {
     for (const [operation] of period) if (operation.type === 'free') freedIn.set(operation.object, index);
@@ -74,6 +80,7 @@ function onRegions(periods: readonly Step[][]): Step[] {
   periods.forEach((period, now) => {
     let longest: string | undefined;
     for (const [operation, line] of period) {
+      if (operation.type === 'free' && keepsFrees) steps.push([operation, line]);
       if (operation.type !== 'malloc') continue;
       const end = freedIn.get(operation.object);
       steps.push([end === undefined ? { ...operation, region: LASTING } : operation, line]);

@@ -1,3 +1,3 @@
 import { testBuiltIn } from './helpers.js';
 
-testBuiltIn('compact-fit', 'short-term', 'regions');
+testBuiltIn('compact-fit', 'short-term', 'regions', 'reaps');

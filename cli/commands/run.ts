@@ -96,8 +96,8 @@ async function run(path: string, options: Options): Promise<Outcome> {
       '--tick-every is for programs of plain malloc, realloc and free, and this has other steps',
       nameOf(path),
     );
-  const needsPort = tickEvery !== undefined || (read.format !== 'trace' && config.allocator === 'regions');
-  const file = needsPort ? portLog(read, config.allocator === 'regions', tickEvery) : read;
+  const needsPort = tickEvery !== undefined || (read.format !== 'trace' && config.allocator !== 'compact-fit');
+  const file = needsPort ? portLog(read, config.allocator, tickEvery) : read;
   const runs: Run[] = [];
   const steps = file.trace.operations.length;
   const frames: Frame[] = [];
@@ -156,7 +156,7 @@ async function runOnce(
     new Judge(),
     OWN_TIMEOUT_MS,
   );
-  const builtIn = violation && checkFor(['short-term', 'regions'].flatMap(builtInChecks), trace);
+  const builtIn = violation && checkFor(['short-term', 'regions', 'reaps'].flatMap(builtInChecks), trace);
   return {
     trace,
     figures,

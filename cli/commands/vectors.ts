@@ -11,7 +11,7 @@ import { VECTORS_FORMAT, vectorsSchema } from '../../spec/vectors.js';
 import { type Define, examples, seedOption, whole } from '../options.js';
 import { type Outcome, progress } from '../output.js';
 
-const FAMILIES = ['compaction', 'generations', 'compact-fit', 'short-term', 'regions'] as const;
+const FAMILIES = ['compaction', 'generations', 'compact-fit', 'short-term', 'regions', 'reaps'] as const;
 type Family = (typeof FAMILIES)[number];
 
 interface Options {

@@ -110,6 +110,10 @@ export class Regions {
     return this.pool.words[this.startOf(handle) >> 2];
   }
 
+  freeObject(_handle: Handle): void {
+    // An object in a plain region has no end of its own.
+  }
+
   /** Linear in the region's pages, and in its objects only if someone listens for each. */
   free(index: number): void {
     const region = this.all[index];
@@ -159,10 +163,23 @@ export class Regions {
   }
 
   protected releasePages(page: RegionPage): void {
-    // A page whose handles would no longer be exact is never given out again, so that a stale handle is never taken for a new one.
-    if (++page.generation < LAST_GENERATION) this.pool.release(page.number, this.pagesIn(page));
+    if (this.mayServeAgain(page)) this.pool.release(page.number, this.pagesIn(page));
     else this.pool.inUse -= this.pagesIn(page);
     page.usedBytes = 0;
+  }
+
+  /** A page whose handles would no longer be exact is never given out again, so that a stale handle is never taken for a new one. */
+  protected mayServeAgain(page: RegionPage): boolean {
+    return ++page.generation < LAST_GENERATION;
+  }
+
+  /** Takes one page from a region that lives on, and that has the policy of the last page. */
+  protected dropPage(page: RegionPage): void {
+    const region = this.all[page.owner];
+    region.pages.splice(region.pages.lastIndexOf(page), 1);
+    if (page === region.current)
+      region.current = region.pages.findLast((other) => this.pagesIn(other) === 1) ?? NO_PAGE;
+    this.releasePages(page);
   }
 
   protected forEachBlock(page: RegionPage, visit: (start: number, sizeBytes: number) => void): void {

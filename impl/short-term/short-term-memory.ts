@@ -23,6 +23,7 @@ import {
 } from './handles.js';
 import { Leases } from './leases.js';
 import { createCompactFit } from './non-moving.js';
+import { Reaps } from './reaps.js';
 import { Regions } from './regions.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, type Thread, Threads } from './threads.js';
 
@@ -66,7 +67,7 @@ export class ShortTermMemory {
     this.config = configWith(config);
     this.lazy = this.config.collection === 'lazy';
     this.oldestFirst = this.config.order === 'oldest-first';
-    this.inRegions = this.config.allocator === 'regions';
+    this.inRegions = this.config.allocator !== 'compact-fit';
     this.fit = this.newCompactFit(listener);
     this.regions = this.newRegions(listener);
     this.descriptors = this.newDescriptorPages();
@@ -112,13 +113,15 @@ export class ShortTermMemory {
     return this.regions.handleAt(this.regions.allocate(this.regionBehind(id), sizeBytes));
   }
 
-  /** Does nothing to an object that has been refreshed, or lives in a region. */
+  /** Does nothing to an object that has been refreshed, or lives in a region that is no reap. */
   free(handle: Handle): void {
     this.threads.active();
     const holder = this.holderOf(handle, 'double-free');
-    if (holder < 0 || this.fit.addToCounter(holder, 0) > 0) return;
-    if (this.finalizers.size > 0) this.finalizers.delete(holder);
-    this.fit.freeEntry(holder);
+    if (holder < 0) this.regions.freeObject(handle);
+    else if (this.fit.addToCounter(holder, 0) === 0) {
+      if (this.finalizers.size > 0) this.finalizers.delete(holder);
+      this.fit.freeEntry(holder);
+    }
   }
 
   realloc(handle: Handle, sizeBytes: number): void {
@@ -254,7 +257,7 @@ export class ShortTermMemory {
   }
 
   protected newRegions(listener: Listener): Regions {
-    return new Regions(this.config, listener);
+    return new (this.config.allocator === 'reaps' ? Reaps : Regions)(this.config, listener);
   }
 
   protected newDescriptorPages(): DescriptorPages {
@@ -372,7 +375,8 @@ export class ShortTermMemory {
   private entryOutsideRegions(handle: Handle): number {
     this.threads.active();
     const holder = this.holderOf(handle);
-    if (holder < 0) throw new OracleError('in-region', 'an object in a region has no size or end of its own');
+    if (holder < 0)
+      throw new OracleError('in-region', 'an object in a region can have neither a realloc nor a finalizer');
     return holder;
   }
 

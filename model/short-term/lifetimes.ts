@@ -28,6 +28,7 @@ export interface LiveObject {
 
 export interface LiveRegion {
   readonly kind: 'region';
+  /** With those that were freed since, if it is a reap. */
   readonly objects: Row<Id>;
   readonly expiries: readonly Expiry[];
 }
@@ -170,7 +171,7 @@ function expire(turn: Turn, candidates: Iterable<Id>): void {
 
 export function end({ now, events }: Turn, id: Id, type: 'ran-out' | 'released'): void {
   const holder = present(now.holders, id);
-  const objects = holder.kind === 'region' ? [...holder.objects] : [id];
+  const objects = holder.kind === 'region' ? [...holder.objects].filter((object) => now.holders.has(object)) : [id];
   events.push({ type, holder: id, objects });
   if (holder.kind === 'object' && holder.finalizer === 'veto' && type === 'ran-out') {
     now.holders = now.holders.set(id, changed(holder, { awaitsVeto: true }));

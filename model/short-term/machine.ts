@@ -31,10 +31,11 @@ import {
   revived,
 } from './lifetimes.js';
 import { initialLifetimes, type LifetimeStep, stepLifetimes } from './meaning.js';
+import { fillHole, freeInReap } from './reaps.js';
 import { bump, freeRegion, initialRegions, type RegionsState } from './regions.js';
 
 /** An object that has memory, whether or not it has run out. */
-export interface HeldObject extends Pick<LiveObject, 'name' | 'sizeBytes' | 'finalizer'> {
+export interface HeldObject extends Pick<LiveObject, 'name' | 'sizeBytes' | 'finalizer' | 'region'> {
   /** Only in a region, where it never changes. */
   readonly regionAddress?: number;
 }
@@ -118,7 +119,7 @@ export function nextOf({ config, descriptors, fit, regions, objects }: MemorySta
     lifetimes,
     descriptors: { rings, expired, counters, count },
     fit: { pool: fit.pool, classes: fit.classes, pages: fit.pages, blocks: fit.blocks },
-    regions: { pool: regions.pool, pages: regions.pages },
+    regions: { pool: regions.pool, pages: regions.pages, holes: regions.holes },
     objects,
   };
 }
@@ -149,9 +150,13 @@ function follow(next: Next, event: LifetimeEvent, events: MemoryEvent[]): void {
 }
 
 function allocate(next: Next, id: Id, { name, sizeBytes, region }: LiveObject): void {
-  const regionAddress = region === undefined ? undefined : bump(next.regions, next.config, region, id, sizeBytes);
+  const { regions, config, objects } = next;
+  const regionAddress =
+    region === undefined
+      ? undefined
+      : (fillHole(regions, config, objects, region, id, sizeBytes) ?? bump(regions, config, region, id, sizeBytes));
   if (region === undefined) allocateBlock(next.fit, next.config, id, sizeBytes);
-  next.objects = next.objects.set(id, { name, sizeBytes, regionAddress });
+  next.objects = next.objects.set(id, { name, sizeBytes, region, regionAddress });
 }
 
 /** In place within a class; otherwise a new block first, so that a refusal leaves the old one. */
@@ -179,7 +184,9 @@ function collect(next: Next, thread: string, most: number, events: MemoryEvent[]
 
 function release(next: Next, holder: Id, events: MemoryEvent[]): void {
   const block = next.fit.blocks.get(holder);
-  for (const id of block ? [holder] : freeRegion(next.regions, holder)) {
+  const reap = next.objects.get(holder)?.region;
+  if (reap !== undefined) freeInReap(next.regions, next.config, next.objects, reap, holder);
+  for (const id of next.objects.has(holder) ? [holder] : freeRegion(next.regions, holder)) {
     announce(next, 'freed', id, events);
     next.objects = next.objects.delete(id);
   }

@@ -127,7 +127,7 @@ function allocate(turn: Turn, malloc: Malloc, thread: string): void {
   if (now.names.has(malloc.object)) refuse('name-in-use', `there is an object ${malloc.object} already`);
   const sizeBytes = bytesIn(turn, malloc.size);
   const clockName =
-    malloc.clock ?? (config.allocator === 'regions' && malloc.region === undefined ? BASE_CLOCK : undefined);
+    malloc.clock ?? (config.allocator !== 'compact-fit' && malloc.region === undefined ? BASE_CLOCK : undefined);
   if (clockName === GLOBAL_CLOCK) refuse('unknown-clock', 'global time has no region to allocate in');
   const clock = clockName === undefined ? undefined : clockNamed(turn, thread, clockName);
   const explicit = malloc.region === undefined ? undefined : regionNamed(turn, malloc.region);
@@ -143,10 +143,10 @@ function allocate(turn: Turn, malloc: Malloc, thread: string): void {
   if (clock !== undefined) extend(turn, region, clock, 1);
 }
 
-/** Does nothing to an object that has been refreshed, or lives in a region. */
+/** Does nothing to an object that has been refreshed, or lives in a region that is no reap. */
 function free(turn: Turn, name: string): void {
   const [id, { expiries, region }] = objectNamed(turn, name, 'double-free');
-  if (expiries.length === 0 && region === undefined) end(turn, id, 'released');
+  if (region === undefined ? expiries.length === 0 : turn.config.allocator === 'reaps') end(turn, id, 'released');
 }
 
 function refresh(turn: Turn, holder: Id, thread: string, extension: number, clock?: string): void {

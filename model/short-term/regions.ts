@@ -16,15 +16,24 @@ export interface RegionPage extends PageRun {
   readonly objects: Row<Id>;
 }
 
+/** Freed room in a reap. `page` is the number of the page, and `start` an offset in the regions' memory. */
+export interface Hole {
+  readonly page: number;
+  readonly start: number;
+  readonly bytes: number;
+}
+
 /** Section 2.2. */
 export interface RegionsState {
   readonly pool: PagePool;
   /** Each region's pages, in the order in which it took them. */
   readonly pages: Table<Id, readonly RegionPage[]>;
+  /** Each reap's holes, oldest first. */
+  readonly holes: Table<Id, readonly Hole[]>;
 }
 
 export function initialRegions(config: MemoryConfig): RegionsState {
-  return { pool: newPool(config.memoryBytes, config.regionPageBytes), pages: emptyIdTable() };
+  return { pool: newPool(config.memoryBytes, config.regionPageBytes), pages: emptyIdTable(), holes: emptyIdTable() };
 }
 
 export const regionBlockBytes = (sizeBytes: number): number => roundUp(sizeBytes + BLOCK_HEADER_BYTES, ALIGNMENT_BYTES);
@@ -65,5 +74,6 @@ export function freeRegion(regions: Mutable<RegionsState>, region: Id): Id[] {
   const pages = regions.pages.get(region) ?? [];
   regions.pool = pages.reduce(returnPages, regions.pool);
   regions.pages = regions.pages.delete(region);
+  regions.holes = regions.holes.delete(region);
   return pages.flatMap((page) => [...page.objects]);
 }

@@ -48,5 +48,6 @@ export function usageWith(sums: ObjectBytes, state: MemoryState): Usage {
     for (const { count, usedBytes } of pages) {
       waste[count > 1 ? 'largeTails' : 'regionTails'] += count * config.regionPageBytes - usedBytes;
     }
+  for (const holes of regions.holes.values()) for (const { bytes } of holes) waste.freeBlocks += bytes;
   return { netBytes, grossBytes: grossBytes(state), waste };
 }

@@ -8,6 +8,7 @@ import {
   shortTermTarget,
   withoutListener,
 } from './adapters/our-memories.js';
+import { REAP_CHECKS } from './built-in-reaps.js';
 import { EXACT_RULES, EXPIRY_RULES, FIT_RULES, REGION_RULES } from './rules/equals-model.js';
 import { GLOBAL_PROMISE } from './rules/global-time.js';
 import { SHORT_TERM_CLAIMS } from './rules/program-claims.js';
@@ -40,4 +41,5 @@ export const SHORT_TERM_CHECKS: readonly Check[] = [
   ...SHORT_TERM_CLAIMS,
   GLOBAL_PROMISE,
   ROOMIEST_PAGE,
+  ...REAP_CHECKS,
 ];

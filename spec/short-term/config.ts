@@ -9,8 +9,8 @@ export const MAX_MEMORY_BYTES = 2 ** 31;
 export const MAX_SIZE_BYTES = MAX_MEMORY_BYTES - BLOCK_HEADER_BYTES;
 
 export const CONFIG_CHOICES = {
-  /** Where a `malloc` that names no place goes: to compact-fit, or to the base clock's region. */
-  allocator: ['compact-fit', 'regions'],
+  /** Where a `malloc` that names no place goes: to compact-fit, or to the base clock's region. With `reaps`, every region also lets one object be freed. */
+  allocator: ['compact-fit', 'regions', 'reaps'],
   collection: ['eager', 'lazy'],
   /** The order in which expired descriptors are processed. */
   order: ['oldest-first', 'newest-first'],
@@ -83,6 +83,9 @@ export function configWith(given: Partial<MemoryConfig>): MemoryConfig {
   if (config.compaction === 'non-moving' && config.pageBytes % config.minBlockBytes !== 0) {
     throw badInput('non-moving compaction needs page-bytes to be a multiple of min-block-bytes, the size of a frame');
   }
+  if (config.allocator === 'reaps' && config.regionPolicy !== 'last-page') {
+    throw badInput('a reap looks for room in its holes and its last page, so its region-policy must be last-page');
+  }
   return config;
 }
 
@@ -99,7 +102,7 @@ export const WASTE_KINDS = {
   headers: 'block headers',
   blockInternal: 'rounding up to a size class, or to the alignment in a region',
   pageInternal: 'the end of a page, too short for one more block of its class',
-  freeBlocks: 'free blocks in not-full pages',
+  freeBlocks: 'free blocks in not-full pages, and the holes of reaps',
   regionTails: 'the unused ends of region pages',
   largeTails: 'rounding up to whole pages, for blocks larger than a page',
 } as const;

@@ -4,6 +4,7 @@ const paper = (section: string): string => `Stroka 2011, ${section}`;
 const CONTRACT = 'The contract';
 const LIBSCM = 'The original library, libscm';
 const OPEN_QUESTION = paper('chapter 4, which leaves the question open');
+const REAPS = 'Berger, Zorn and McKinley 2002';
 const CHECKED = 'This is checked on generated programs, not proved.';
 
 export const SHORT_TERM_RULES = {
@@ -206,5 +207,28 @@ export const SHORT_TERM_RULES = {
       'ticks later, and exactly then if no other descriptor is waiting. Each of its objects gave it one.',
     source: paper('sections 2.2 and 3.2'),
     departure: 'Allocating on a clock is a refresh, so it also processes one descriptor.',
+  },
+  'reaps.holes-are-used-first': {
+    statement:
+      'A free in a reap ends its object at once, refreshed or not, and makes one hole of its block and the holes beside it in the page. ' +
+      'The reap takes fresh room, as a region does, only if none of its holes has room for the block.',
+    source: REAPS,
+    departure:
+      'The policy is ours: a block takes the front of the smallest hole with room, the newest of equals, and no hole spans pages.',
+  },
+  'reaps.holes-within-bound': {
+    statement:
+      'When a reap with n objects in p pages takes fresh room for a block of b bytes, its holes have at most (n + p) × (b − 8) bytes.',
+    source: 'Ours, for that policy',
+  },
+  'reaps.every-page-holds-an-object': {
+    statement:
+      'A reap gives a page back as soon as the last object in it is freed. So n objects that each fit a page take at most n pages.',
+    source: 'Ours, for that policy',
+  },
+  'reaps.never-more-pages-than-a-region': {
+    statement:
+      'A reap never has more pages than a region that got the same allocations, and until its first free it has the same addresses.',
+    source: 'Ours, for that policy',
   },
 } as const satisfies Record<string, Rule>;

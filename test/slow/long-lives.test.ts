@@ -34,3 +34,18 @@ test('so is a page of the regions, and it no longer counts as in use', () => {
     console.log(Number.isSafeInteger(least), memory.pagesInUse, memory.audit().usage.grossBytes);`;
   expect(printedBy(script)).toBe('true 0 0');
 });
+
+test("so is an entry of the reaps' table", () => {
+  const script = `
+    const memory = new ShortTermMemory({ allocator: 'reaps' });
+    const uses = 2 ** 26 - 4;
+    memory.free(memory.malloc(8));
+    memory.regions.uses[0] = uses;
+    const handles = Array.from({ length: 8 }, () => {
+      const handle = memory.malloc(8);
+      memory.free(handle);
+      return handle;
+    });
+    console.log(handles.every(Number.isSafeInteger), new Set(handles).size, handles.map((handle) => (-handle - 1) % 2 ** 27).join(''));`;
+  expect(printedBy(script)).toBe('true 8 00001111');
+});

@@ -63,7 +63,7 @@ export function drawConfig(dice: Dice): MemoryConfig {
 }
 
 function limitsFor(config: MemoryConfig): MemoryLimits {
-  const pageBytes = config.allocator === 'regions' ? config.regionPageBytes : config.pageBytes;
+  const pageBytes = config.allocator === 'compact-fit' ? config.pageBytes : config.regionPageBytes;
   const sizeEdges: number[] = [];
   for (let size = 0; size + BLOCK_HEADER_BYTES <= config.pageBytes / 2; size = sizeEdges[sizeEdges.length - 1] + 1) {
     sizeEdges.push(blockBytesFor(config, size) - BLOCK_HEADER_BYTES);
@@ -112,6 +112,11 @@ export function regionsTarget(name: string, make: MakeMemory = newMemory): Memor
   const draw = (dice: Dice): MemoryConfig =>
     changed(drawConfig(dice), { allocator: dice.chance(0.75) ? 'regions' : 'compact-fit' });
   return { ...memoryTarget(name, make), situations: REGION_SITUATIONS, drawConfig: draw };
+}
+
+export function reapsTarget(name: string, make: MakeMemory = newMemory): MemoryTarget {
+  const draw = (dice: Dice): MemoryConfig => ({ ...drawConfig(dice), allocator: 'reaps', regionPolicy: 'last-page' });
+  return { ...memoryTarget(name, make), situations: ['misuse is refused'], drawConfig: draw };
 }
 
 /** For a target that tells its hooks of no free. Without those, the contract has no finalizers. */

@@ -70,6 +70,19 @@ export const STATE_SPACES: Readonly<Record<string, readonly StateSpace[]>> = {
       ],
     }),
   ),
+  reaps: COLLECTIONS.map(
+    (collection): StateSpace => ({
+      bound: `${collection}, blocks of one, two and three thirds of a page, up to 3 objects and 4 descriptors`,
+      config: configWith({ collection, allocator: 'reaps', maxExtension: 0, regionPageBytes: 24 }),
+      mostObjects: 3,
+      mostDescriptors: 4,
+      operations: (object, live) => [
+        ...[0, 8, 16].map((size): Operation => ({ type: 'malloc', object, size })),
+        { type: 'tick' },
+        ...live.map((object): Operation => ({ type: 'free', object })),
+      ],
+    }),
+  ),
 };
 
 /** One trace for each step out of each reachable state, shortest first. The generator's result is the number of states. */
@@ -108,5 +121,6 @@ function keyOf(state: MemoryState): string {
     [...objects].map(([id, { sizeBytes }]) => `${placeOf(id)} ${sizeBytes}`).sort(),
     [...fit.classes.values()].flatMap(({ notFull }) => notFull),
     [...regions.pages.values()].map((pages) => pages.map(({ first }) => first).join()).sort(),
+    [...regions.holes.values()].map((holes) => JSON.stringify(holes)).sort(),
   ]);
 }

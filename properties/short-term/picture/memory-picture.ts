@@ -2,6 +2,7 @@ import type { Row } from '../../../model/collections.js';
 import { blocksPerPage } from '../../../model/short-term/compact-fit.js';
 import { type Id, isLive, isPending } from '../../../model/short-term/lifetimes.js';
 import type { MemoryEvent, MemoryState } from '../../../model/short-term/machine.js';
+import { blockStartOf } from '../../../model/short-term/reaps.js';
 import { regionBlockBytes } from '../../../model/short-term/regions.js';
 import { MAIN_THREAD } from '../../../spec/short-term/trace.js';
 import { counted } from '../../report/describe.js';
@@ -68,17 +69,29 @@ function regionsPicture({ config, regions, objects }: MemoryState, objectBlock: 
     .flatMap(([region, list]) => list.map((page) => ({ region, ...page })));
   const rows = pages.slice(0, MOST_ROWS).map(({ region, first, count, usedBytes, objects: ids }) => {
     const unused = count * config.regionPageBytes - usedBytes;
+    const holes = (regions.holes.get(region) ?? []).filter(({ page }) => page === first);
     // Blocks are to scale among themselves, but a page's free end does not crowd their names out.
     const blocks =
       ids.size > MOST_BLOCKS
-        ? block(usedBytes, 'used', `${ids.size} objects`)
-        : [...ids].map((id) => objectBlock(id, regionBlockBytes(objects.get(id)?.sizeBytes ?? 0)));
+        ? block(usedBytes, 'used', `${ids.size} objects${holes.length > 0 ? `, ${counted(holes.length, 'hole')}` : ''}`)
+        : [
+            ...[...ids].map((id) => ({
+              start: blockStartOf(objects, id),
+              drawn: objectBlock(id, regionBlockBytes(objects.get(id)?.sizeBytes ?? 0)),
+            })),
+            ...holes.map(({ start, bytes }) => ({ start, drawn: block(bytes) })),
+          ]
+            .sort((left, right) => left.start - right.start)
+            .map(({ drawn }) => drawn);
     return row(
       `region ${region}, page ${first}`,
       html`<div class="blocks">${blocks}${unused > 0 && block(Math.min(unused, 2 * usedBytes), '', `${figure(unused)} B free`)}</div>`,
     );
   });
-  return rows.length > 0 && html`<h4>Regions</h4>${rows}${rest(pages.length, 'pages')}`;
+  return (
+    rows.length > 0 &&
+    html`<h4>${config.allocator === 'reaps' ? 'Reaps' : 'Regions'}</h4>${rows}${rest(pages.length, 'pages')}`
+  );
 }
 
 function clocksPicture({ lifetimes, descriptors }: MemoryState, nameOf: (id: Id) => string): Content {

@@ -26,7 +26,10 @@ export class RegionDelays {
       if (before.lifetimes.holders.get(first)?.kind !== 'region' || after.lifetimes.holders.has(first)) continue;
       const descriptors = [...event.due].filter((holder) => holder === first).length;
       const isOnly = descriptors === event.due.size && descriptors === before.descriptors.counters.get(first);
-      const alone = isOnly && !before.descriptors.expired.has(thread) && before.config.order === 'oldest-first';
+      // The clocks of several threads that ended may advance in one step.
+      const isFirst = events.find((other) => other.type === 'advanced' && other.due.size > 0) === event;
+      const alone =
+        isOnly && isFirst && !before.descriptors.expired.has(thread) && before.config.order === 'oldest-first';
       this.delays.set(first, { thread, descriptors, alone, calls: 0 });
     }
     for (const [region, { descriptors, alone, calls }] of this.delays) {

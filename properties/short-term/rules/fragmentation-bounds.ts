@@ -149,6 +149,8 @@ export function judgeRegion(
     () => `The tail of a page passed over for ${blockBytes} bytes`,
     tail > 0,
   );
+  // A reap may have lost the pages whose blocks this bound counts on.
+  if (config.allocator === 'reaps') return;
   const pages = now.filter(({ count }) => count === 1);
   const pairs = pages.reduce((sum, page) => sum + page.usedBytes, 0) / (config.regionPageBytes + ALIGNMENT_BYTES);
   judgeBound(

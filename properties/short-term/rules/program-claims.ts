@@ -221,7 +221,7 @@ function periodicBound({ config, operations }: TraceCase): number {
   const longest = Math.max(0, ...operations.map((operation) => ('extension' in operation ? operation.extension : 0)));
   const periods = (longest + 2) * (config.collection === 'lazy' ? 2 : 1);
   const sizes = operations.flatMap((operation) => (operation.type === 'malloc' ? [Number(operation.size)] : []));
-  if (config.allocator === 'regions') {
+  if (config.allocator !== 'compact-fit') {
     // A period's regions have at most a page, or a run of pages, for each block.
     const pages = sizes.reduce((sum, size) => sum + Math.ceil(regionBlockBytes(size) / config.regionPageBytes), 0);
     return periods * pages * config.regionPageBytes;

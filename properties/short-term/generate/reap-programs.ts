@@ -1,0 +1,36 @@
+import { DEFAULT_CONFIG } from '../../../spec/short-term/config.js';
+import type { Operation, TraceCase } from '../../../spec/short-term/trace.js';
+import { type Dice, times } from '../../engine/arbitrary.js';
+
+/**
+ * Mallocs and frees in one reap. Phases fill it with a repeated pattern of a few sizes, and free at a stride or at
+ * random, which leaves holes that are apart, holes that touch, and pages with nothing in them.
+ */
+export function drawReapProgram(dice: Dice): Omit<TraceCase, 'kind'> {
+  const regionPageBytes = dice.chance(0.05) ? DEFAULT_CONFIG.regionPageBytes : 8 * dice.int(2, 24);
+  const unit = dice.pick([8, 8, 1]);
+  const most = dice.pick([16, 16, regionPageBytes >> 2, regionPageBytes + 16]);
+  let pattern: number[] = [];
+  // The edges are the sizes that just fit an old block, and just miss it.
+  const drawSize = (): number =>
+    pattern.length > 0 && dice.chance(0.5)
+      ? Math.max(0, dice.pick(pattern) + dice.pick([-8, 0, 1, 8, 8]))
+      : unit * dice.int(0, Math.ceil(most / unit));
+  const longest = dice.pick([4, 4, 7, 7, 7, 25]);
+  const operations: Operation[] = [];
+  let live: string[] = [];
+  for (let phases = dice.int(1, 6); phases > 0; phases--) {
+    pattern = times(dice.int(1, 3), drawSize);
+    const count = dice.int(1, longest);
+    for (let index = 0; index < count; index++) {
+      live.push(`o${operations.length}`);
+      operations.push({ type: 'malloc', object: `o${operations.length}`, size: pattern[index % pattern.length] });
+    }
+    const stride = dice.pick([1, 2, 2, 3]);
+    const share = dice.pick([0, 0.5, 1, 1]);
+    const freed = dice.shuffled(live.filter((_, index) => index % stride === 0 && dice.chance(share)));
+    operations.push(...freed.map((object): Operation => ({ type: 'free', object })));
+    live = live.filter((object) => !freed.includes(object));
+  }
+  return { config: { ...DEFAULT_CONFIG, allocator: 'reaps', regionPageBytes }, operations };
+}
