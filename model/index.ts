@@ -1,3 +1,4 @@
+export { type AllocatorEvent, type AllocatorState, initialAllocator, stepAllocator } from './allocator/blocks.js';
 export { collect } from './compaction/collect.js';
 export { changedSlots, overflowDemand, reachable, slide } from './compaction/meaning.js';
 export { initialMutator, type MutatorEvent, type MutatorState, stepMutator } from './compaction/mutator.js';

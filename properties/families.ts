@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { validated } from '../spec/counterexample.js';
 import { OracleError } from '../spec/errors.js';
+import { ALLOCATOR } from './allocator/family.js';
 import { COMPACTION } from './compaction/family.js';
 import type { Check } from './engine/check.js';
 import { SubjectError } from './engine/dialogue.js';
@@ -12,7 +13,7 @@ import { SHORT_TERM } from './short-term/family.js';
 import { Link } from './subjects/link.js';
 
 /** Where two take a kind, both check it, and the first knows all of its methods and limits. */
-const LIST = [COMPACTION, SHORT_TERM, GC] as const;
+const LIST = [COMPACTION, SHORT_TERM, ALLOCATOR, GC] as const;
 const FAMILIES: readonly Family[] = LIST;
 
 /** Anything that the oracle can check. */

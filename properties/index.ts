@@ -1,4 +1,5 @@
 export { RULES, type RuleName } from '../spec/rules.js';
+export type { AllocatorLimits, AllocatorSession, AllocatorSubject } from './allocator/subject.js';
 export { checkSubject } from './check-subject.js';
 export type { CollectorOutcome, CollectorSession, CollectorSubject } from './compaction/adapters/collector-subject.js';
 export type { Shape } from './compaction/generate/graphs.js';

@@ -56,19 +56,20 @@ interface Summary extends Pick<Fault, 'name' | 'level' | 'mistake'> {
 
 function summaryOf({ name, level, mistake }: Fault, hunts: readonly Hunt[]): Summary {
   const found = hunts.flatMap(({ counterexample }) => counterexample ?? []);
+  const seedsFound = hunts.filter(({ counterexample, vacuous }) => counterexample ?? vacuous).length;
   return {
     ...{
       name,
       level,
       mistake,
-      found: found.length === hunts.length,
-      seedsFound: found.length,
+      found: seedsFound === hunts.length,
+      seedsFound,
       seedsMinimal: hunts.filter(({ minimal }) => minimal).length,
-      rule: found[0]?.violation.rule,
+      rule: found[0]?.violation.rule ?? (seedsFound > 0 ? 'vacuous' : undefined),
     },
     seconds: Number(Math.max(...hunts.map(({ seconds }) => seconds)).toFixed(3)),
     cases: Math.max(...hunts.map(({ cases }) => cases)),
-    size: found.length > 0 ? Math.max(...found.map((one) => caseSize(one.case))) : null,
+    size: seedsFound > 0 ? Math.max(0, ...found.map((one) => caseSize(one.case))) : null,
     unit: found[0]?.case.kind === 'heap' ? 'object' : 'step',
   };
 }
@@ -77,9 +78,13 @@ async function show(fault: Fault, { seed = 1, out }: Options): Promise<Outcome> 
   const result = await hunt(fault, seed);
   const shown = (await report(result.counterexample ? [result.counterexample] : [], out)).at(0);
   return {
-    violated: !shown,
+    violated: !shown && !result.vacuous,
     json: { seed, faults: [{ ...summaryOf(fault, [result]), file: shown?.json.file }] },
-    text: [`The seeded fault: ${fault.mistake}.`, '', shown?.text ?? 'It was not found.'],
+    text: [
+      `The seeded fault: ${fault.mistake}.`,
+      '',
+      shown?.text ?? (result.vacuous ? `The run is vacuous: ${result.vacuous}` : 'It was not found.'),
+    ],
   };
 }
 

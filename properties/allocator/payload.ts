@@ -1,5 +1,5 @@
 import type { Awaitable } from '../engine/dialogue.js';
-import type { MemorySession } from '../short-term/subject.js';
+import type { AllocatorSession } from './subject.js';
 
 /** A prime, so that a copy at the wrong offset does not match. No byte is 0, the value that stray writes favour. */
 const PERIOD = 251;
@@ -50,7 +50,7 @@ export interface Payloads {
   verify(handle: number, sizeBytes: number, range: Range, seed: number): Awaitable<number>;
 }
 
-export function payloadsOf(session: MemorySession): Payloads {
+export function payloadsOf(session: Pick<AllocatorSession, 'fill' | 'verify' | 'bytes'>): Payloads {
   const { fill, verify, bytes } = session;
   if (fill && verify) {
     return {

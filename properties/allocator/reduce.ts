@@ -1,3 +1,5 @@
+import { type AllocatorOperation, isAllocatorType, productOf } from '../../spec/allocator/operations.js';
+import { plainStep } from '../../spec/repeat.js';
 import {
   CONFIG_KEYS,
   CONFIG_RANGES,
@@ -6,19 +8,27 @@ import {
   isChoice,
   type MemoryConfig,
 } from '../../spec/short-term/config.js';
-import { BASE_CLOCK, GLOBAL_CLOCK, type Operation, type Size, type TraceCase } from '../../spec/short-term/trace.js';
+import {
+  BASE_CLOCK,
+  GLOBAL_CLOCK,
+  type Size,
+  type Trace,
+  type TraceCase,
+  type TraceStep,
+} from '../../spec/short-term/trace.js';
 import { isAccepted, plainName, type Reducer, smaller, withoutRange } from '../engine/reducer.js';
+import { hasValidRepeats, paired, repeatEdits, shortcuts } from './reduce-repeats.js';
 
 /** Above these lengths, the edits that grow with the length, or with its square, are left out. */
 const MOST_STEPS_TO_EDIT = 100;
 const MOST_STEPS_TO_PAIR = 32;
 const MOST_BLOCKS_TO_A_SMALL_PAGE = 5;
 
-const objectsIn = ({ operations }: TraceCase): string[] => [
+const objectsIn = ({ operations }: Trace): string[] => [
   ...new Set(operations.flatMap((operation) => ('object' in operation ? [operation.object] : []))),
 ];
 
-function withoutObjects(trace: TraceCase, names: readonly string[]): TraceCase {
+function withoutObjects(trace: Trace, names: readonly string[]): Trace {
   const removed = new Set(names);
   return {
     ...trace,
@@ -26,11 +36,11 @@ function withoutObjects(trace: TraceCase, names: readonly string[]): TraceCase {
   };
 }
 
-export const traceReducer: Reducer<TraceCase> = {
+const reducer: Reducer<Trace> = {
   removals: [
     {
       count: ({ operations }) => operations.length,
-      without: (trace, from, to) => ({ ...trace, operations: withoutRange(trace.operations, from, to) }),
+      without: (trace, from, to) => ({ ...trace, operations: paired(withoutRange(trace.operations, from, to)) }),
     },
     {
       count: (trace) => objectsIn(trace).length,
@@ -38,17 +48,23 @@ export const traceReducer: Reducer<TraceCase> = {
     },
   ],
   edits,
+  shortcuts,
   renamed,
-  isValid: ({ config }) => isAccepted(() => configWith(config)),
+  isValid: (trace) =>
+    hasValidRepeats(trace) && (trace.config === DEFAULT_CONFIG || isAccepted(() => configWith(trace.config))),
 };
 
-function* edits(trace: TraceCase): Generator<() => TraceCase> {
+/** A trace with only the steps of short-term memory keeps to them, unless it is long. */
+export const traceReducer = reducer as Reducer<never> as Reducer<Trace> & Reducer<TraceCase>;
+
+function* edits(trace: Trace): Generator<() => Trace> {
   const { operations } = trace;
-  const mapped = (change: (operation: Operation) => Operation) => () => ({
+  const mapped = (change: (operation: TraceStep) => TraceStep) => () => ({
     ...trace,
     operations: operations.map(change),
   });
   for (const change of configEdits(trace.config)) yield () => ({ ...trace, config: { ...trace.config, ...change } });
+  yield* repeatEdits(trace);
   yield* thinnedOut(trace);
   // Blocks that must share a class or a size only shrink together.
   for (const size of new Set(
@@ -108,7 +124,7 @@ function* edits(trace: TraceCase): Generator<() => TraceCase> {
 }
 
 /** Blocks that only fill a page, or the memory, cannot go; but half as many of twice the size fill it too. */
-function* thinnedOut(trace: TraceCase): Generator<() => TraceCase> {
+function* thinnedOut(trace: Trace): Generator<() => Trace> {
   const used = new Set(
     trace.operations.flatMap((operation) =>
       'object' in operation && operation.type !== 'malloc' ? [operation.object] : [],
@@ -124,7 +140,7 @@ function* thinnedOut(trace: TraceCase): Generator<() => TraceCase> {
   );
   for (const { operations } of variants) {
     for (const headerBytes of [8, 0, 16]) {
-      const doubled = (operation: Operation): Operation =>
+      const doubled = (operation: TraceStep): TraceStep =>
         'size' in operation && typeof operation.size === 'number' && operation.size < 2 ** 30
           ? { ...operation, size: 2 * operation.size + headerBytes }
           : operation;
@@ -135,17 +151,17 @@ function* thinnedOut(trace: TraceCase): Generator<() => TraceCase> {
 
 /** The object has its later size from the start. */
 function* merged(
-  trace: TraceCase,
+  trace: Trace,
   index: number,
-  { object, size }: Extract<Operation, { type: 'realloc' }>,
-): Generator<() => TraceCase> {
+  { object, size }: Extract<TraceStep, { type: 'realloc' }>,
+): Generator<() => Trace> {
   const birth = trace.operations.findLastIndex(
     (operation, position) => position < index && operation.type === 'malloc' && operation.object === object,
   );
   if (birth >= 0)
     yield () => ({
       ...trace,
-      operations: trace.operations.with(birth, { ...trace.operations[birth], size } as Operation).toSpliced(index, 1),
+      operations: trace.operations.with(birth, { ...trace.operations[birth], size } as TraceStep).toSpliced(index, 1),
     });
 }
 
@@ -165,20 +181,20 @@ function* smallerSizes(size: Size): Generator<Size> {
   }
 }
 
-function operandOf(operation: Operation, key: 'thread' | 'clock' | 'region'): string | undefined {
+function operandOf(operation: TraceStep, key: 'thread' | 'clock' | 'region'): string | undefined {
   return (operation as Partial<Record<typeof key, string>>)[key];
 }
 
 /** The operation on the main thread, or on the base clock. */
-function plainer(operation: Operation, key: 'thread' | 'clock'): Operation {
+function plainer(operation: TraceStep, key: 'thread' | 'clock'): TraceStep {
   if (key === 'clock' && operation.type === 'malloc') return { ...operation, clock: BASE_CLOCK };
   if (key === 'clock' && (operation.type === 'clock' || operation.type === 'unregister-clock'))
     return { type: 'read', object: operation.clock };
-  const { [key]: _, ...rest } = operation as Operation & { clock?: string };
-  return rest as Operation;
+  const { [key]: _, ...rest } = operation as TraceStep & { clock?: string };
+  return rest as TraceStep;
 }
 
-function* operationEdits(operation: Operation): Generator<Operation> {
+function* operationEdits(operation: TraceStep): Generator<TraceStep> {
   if ('size' in operation) for (const size of smallerSizes(operation.size)) yield { ...operation, size };
   if ('extension' in operation) for (const extension of smaller(operation.extension)) yield { ...operation, extension };
   if (operation.thread !== undefined) yield plainer(operation, 'thread');
@@ -188,10 +204,25 @@ function* operationEdits(operation: Operation): Generator<Operation> {
   if (operation.type === 'malloc' && operation.region)
     yield { type: 'malloc', object: operation.object, size: operation.size, clock: BASE_CLOCK };
   if (operation.type === 'realloc') yield { type: 'free', object: operation.object };
+  if (isAllocatorType(operation.type)) yield* widerEdits(operation as AllocatorOperation);
   if (operation.type === 'finalizer' && operation.veto) yield { ...operation, veto: false };
 }
 
-function renamed(trace: TraceCase): TraceCase {
+function* widerEdits(operation: AllocatorOperation): Generator<TraceStep> {
+  const plain = plainStep(operation);
+  if (plain) yield plain;
+  if (operation.type === 'calloc' && operation.each !== 1)
+    yield { ...operation, count: productOf(operation.count, operation.each), each: 1 };
+  const values = operation as unknown as Partial<Record<string, Size>>;
+  for (const key of ['count', 'each', 'bytes'])
+    for (const less of smallerSizes(values[key] ?? 0)) yield { ...operation, [key]: less };
+  for (const key of ['offset', 'choice'])
+    for (const less of smaller(Number(values[key] ?? 0))) yield { ...operation, [key]: less };
+  for (let alignment = 1; alignment < (values.alignment ?? 0); alignment *= 2)
+    yield { ...operation, alignment } as TraceStep;
+}
+
+function renamed(trace: Trace): Trace {
   const namer = (make: (index: number) => string): ((name: string) => string) => {
     const names = new Map<string, string>();
     return (name) => names.get(name) ?? (names.set(name, make(names.size)).get(name) as string);
@@ -200,6 +231,7 @@ function renamed(trace: TraceCase): TraceCase {
   const clock = namer((index) => `c${index + 1}`);
   const renamers: Record<string, (name: string) => string> = {
     object: namer(plainName),
+    mark: namer((index) => `m${index + 1}`),
     region: namer((index) => `r${index + 1}`),
     clock: (name) => (name === BASE_CLOCK || name === GLOBAL_CLOCK ? name : clock(name)),
     thread,
@@ -212,7 +244,7 @@ function renamed(trace: TraceCase): TraceCase {
           key,
           typeof value === 'string' ? (renamers[key]?.(value) ?? value) : value,
         ]),
-      ) as Operation,
+      ) as TraceStep,
   );
   return { ...trace, operations };
 }

@@ -15,7 +15,9 @@ export const DEFAULT_RUNS = 1000;
 export const MAX_SEED = 2 ** 32 - 1;
 const BATCH_CASES = 25;
 /** By then a check's common faults are all on the list, and more cases would only find them again. */
-const ENOUGH_FAILURES = 150;
+const ENOUGH_FAILURES = 1000;
+/** Each of these costs a new process. */
+const ENOUGH_REMOTE_FAILURES = 150;
 const ENOUGH_COSTLY_FAILURES = 3;
 /** In a timed run, an ordinary check weighs as much as a costly one with this budget. */
 const ORDINARY_WEIGHT_MS = 4000;
@@ -188,7 +190,8 @@ class Campaign {
   }
 
   private isOpen({ check, next, planned, failures }: Search): boolean {
-    const enough = check.budgetMs === undefined ? ENOUGH_FAILURES : ENOUGH_COSTLY_FAILURES;
+    const enough =
+      check.budgetMs !== undefined ? ENOUGH_COSTLY_FAILURES : check.remote ? ENOUGH_REMOTE_FAILURES : ENOUGH_FAILURES;
     return next < planned && failures < enough && !this.causes.endsSearch;
   }
 
@@ -208,7 +211,7 @@ class Campaign {
     };
     let running: [Batch, Promise<Tally>][] = [];
     while (this.isOpen(search) && Date.now() < Math.min(end, conditions.deadline)) {
-      const avoided = causes.avoided(check.caseKind);
+      const avoided = causes.avoided(check);
       const jobs = avoided.length === 0 ? executor.jobs : undefined;
       for (
         let first = running.length > 0 ? (running.at(-1)?.[0].indices.at(-1) ?? 0) + stride : search.next;

@@ -12,9 +12,6 @@ const SMALL_ENOUGH = 5;
 /** A case that stays larger needs its size, and reducing another would take as long again. */
 const TOO_LARGE_TO_IMPROVE = 100;
 const MOST_REDUCTIONS_FOR_A_SYMPTOM = 4;
-/** A cause that has failed this often is kept out of later cases. A crash or a hang is costly, so it is at once. */
-const FAILURES_TO_AVOID = 25;
-
 /** Is told of each counterexample as it is found, and of each that takes another's place. */
 export interface Witness {
   onFound?(found: Counterexample, replaced: Counterexample | undefined, stage: 'found' | 'smaller' | 'shrunk'): void;
@@ -53,11 +50,11 @@ export class Causes {
     );
   }
 
-  /** What later cases of this kind are to do without. */
-  avoided(kind: Case['kind']): Trigger<Case>[] {
-    return this.all.flatMap(({ found, rules, trigger, failures }) => {
-      const isCostly = rules.has(CRASH) || rules.has(HANG) || failures >= FAILURES_TO_AVOID;
-      return trigger && isCostly && found.case.kind === kind ? [trigger] : [];
+  /** What a check's later cases do without. Where failing is cheap, a case loses a trigger only once it has failed. */
+  avoided({ caseKind, budgetMs }: Check): Trigger<Case>[] {
+    return this.all.flatMap(({ found, rules, trigger }) => {
+      const isCostly = rules.has(CRASH) || rules.has(HANG) || budgetMs !== undefined;
+      return trigger && isCostly && found.case.kind === caseKind ? [trigger] : [];
     });
   }
 
@@ -128,7 +125,7 @@ export class Causes {
     else {
       witness.onDropped?.(latest);
       for (const rule of rules) same.rules.add(rule);
-      same.failures += FAILURES_TO_AVOID;
+      same.failures += 1;
     }
     this.settle(same ?? cause, same ? better(same.found, latest) : latest);
   }

@@ -6,6 +6,8 @@ export interface Fault {
   readonly mistake: string;
   /** `exact` only where the contract has no means to see the fault. */
   readonly level: 'contract' | 'exact';
+  /** It breaks no rule, and is found if the run is vacuous. */
+  readonly isVacuous?: true;
   /** For `explore`: the built-in subject whose states to search. */
   readonly system?: string;
   checks(): Promise<Check[]>;

@@ -11,6 +11,8 @@ export interface Hunt {
   readonly seconds: number;
   readonly cases: number;
   readonly counterexample: Counterexample | undefined;
+  /** For a fault that breaks no rule but leaves nothing to check: what never happened. */
+  readonly vacuous: string | undefined;
   /** No single step or object of the counterexample can go. */
   readonly minimal: boolean;
 }
@@ -19,9 +21,20 @@ export interface Hunt {
 export async function hunt(fault: Fault, seed: number): Promise<Hunt> {
   const start = performance.now();
   const checks = (await fault.checks()).filter((check) => fault.level === 'exact' || check.name !== 'heaps');
-  const { counterexamples, cases } = await runCampaign(checks, { seed, stopAtFirst: true, timeoutMs: TIMEOUT_MS });
+  const { counterexamples, cases, vacuous } = await runCampaign(checks, {
+    seed,
+    stopAtFirst: true,
+    timeoutMs: TIMEOUT_MS,
+  });
   const seconds = (performance.now() - start) / 1000;
   const [counterexample] = counterexamples;
   const check = checks.find(({ name }) => name === counterexample?.check);
-  return { seconds, cases, counterexample, minimal: !!check && (await isMinimal(check, counterexample, TIMEOUT_MS)) };
+  if (fault.isVacuous) return { seconds, cases, counterexample, vacuous: vacuous[0], minimal: vacuous.length > 0 };
+  return {
+    seconds,
+    cases,
+    counterexample,
+    vacuous: undefined,
+    minimal: !!check && (await isMinimal(check, counterexample, TIMEOUT_MS)),
+  };
 }

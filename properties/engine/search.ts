@@ -89,7 +89,8 @@ export async function runCases(check: Check, cases: readonly Case[], judge: Judg
     } else {
       await drive(trials(), judge, timeoutMs, true).catch(async (error) => {
         const first = await afterHang(judge, error);
-        if (!judge.wasCutShort) note(await secondOpinion(check, cases[done], judge, timeoutMs, first));
+        if (!judge.wasCutShort && !failure && done < cases.length)
+          note(await secondOpinion(check, cases[done], judge, timeoutMs, first));
       });
     }
   }

@@ -1,4 +1,6 @@
 import { DEFAULT_CONFIG } from '../../spec/short-term/config.js';
+import { mallocChecks } from '../allocator/checks-for.js';
+import { isPlain } from '../allocator/subject.js';
 import type { Check } from '../engine/check.js';
 import { SubjectError } from '../engine/dialogue.js';
 import { offersOf, probe, requireMethods } from '../subjects/declaration.js';
@@ -36,6 +38,7 @@ const COMPANIONS: Readonly<Record<string, readonly string[]>> = {
 export async function memoryChecks(subject: MemorySubject, link: Link | undefined): Promise<Check[]> {
   const { name, kind } = subject;
   const offers = (await offersOf(name, link, () => subject.open(NO_HOOKS))) as Set<MemoryMethod>;
+  if (isPlain(subject, offers)) return [];
   requireMethods(name, offers, `a subject of kind ${kind}`, REQUIRED[kind]);
   requireMethods(name, offers, 'every allocator', [['bytes'], ['fill', 'verify']]);
   for (const [method, companions] of Object.entries(COMPANIONS))
@@ -65,5 +68,5 @@ export async function memoryChecks(subject: MemorySubject, link: Link | undefine
       );
     });
   }
-  return traceChecks(target, { filling });
+  return [...traceChecks(target, { filling }), ...mallocChecks(subject, offers, link)];
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ALLOCATOR_FAULTS } from '../allocator/faults/free-list-faults.js';
+import { ALLOCATOR_LIMITS, limitsSchema } from '../allocator/subject.js';
 import type { Family } from '../family.js';
 import { whole } from '../subjects/declaration.js';
 import { noticesTo } from '../subjects/protocol.js';
@@ -8,38 +8,26 @@ import { SHORT_TERM_CHECKS } from './built-in.js';
 import { memoryChecks } from './checks-for.js';
 import { REAP_FAULTS } from './faults/reaps.js';
 import { COMPACT_FIT_FAULTS, REGION_FAULTS, SHORT_TERM_FAULTS } from './faults/short-term.js';
-import { DEFAULT_LIMITS } from './offers.js';
 import { shortTermPicture } from './picture.js';
 import { memoryRequests } from './requests.js';
 import { REFUTED_SHORT_TERM_CLAIMS } from './rules/program-claims.js';
 import { MEMORY_KINDS, type MemoryHooks, type MemorySubject } from './subject.js';
 
-const memoryLimits = z
-  .strictObject({
-    minSize: whole(0),
-    maxSize: whole(1),
-    refusesOversize: z.boolean(),
-    sizeBits: whole(8, 64),
-    alignment: whole(1),
-    capacityBytes: whole(1),
-    pageBytes: whole(1),
-    sizeEdges: z.array(whole(0)),
-    coalesces: z.boolean(),
-    kappa: z.union([whole(1), z.literal(Number.POSITIVE_INFINITY)]),
-    collection: z.enum(['eager', 'lazy']),
-    collectsOnRefresh: z.boolean(),
-    reportsFrees: z.enum(['objects', 'all']),
-    finalizerRunsAgain: z.boolean(),
-    maxExtension: whole(0, 1000),
-    maxClocks: whole(1, 1000),
-    maxRegions: whole(1),
-    maxThreads: whole(1),
-  })
-  .partial()
-  .refine(({ minSize = 0, maxSize = DEFAULT_LIMITS.maxSize }) => minSize <= maxSize, 'minSize is more than maxSize');
+const memoryLimits = limitsSchema({
+  ...ALLOCATOR_LIMITS,
+  kappa: z.union([whole(1), z.literal(Number.POSITIVE_INFINITY)]),
+  collection: z.enum(['eager', 'lazy']),
+  collectsOnRefresh: z.boolean(),
+  reportsFrees: z.enum(['objects', 'all']),
+  finalizerRunsAgain: z.boolean(),
+  maxExtension: whole(0, 1000),
+  maxClocks: whole(1, 1000),
+  maxRegions: whole(1),
+  maxThreads: whole(1),
+});
 
 export const SHORT_TERM: Family<MemorySubject> = {
-  kinds: Object.fromEntries(MEMORY_KINDS.map((kind) => [kind, { limits: memoryLimits.optional() }])),
+  kinds: Object.fromEntries(MEMORY_KINDS.map((kind) => [kind, { limits: memoryLimits }])),
   openOver(link, hooks: MemoryHooks) {
     const wire = new Wire();
     return link.session(memoryRequests(link.caller(wire, noticesTo(hooks, wire)), wire));
@@ -47,6 +35,6 @@ export const SHORT_TERM: Family<MemorySubject> = {
   checksFor: memoryChecks,
   builtIn: SHORT_TERM_CHECKS,
   refuted: REFUTED_SHORT_TERM_CLAIMS,
-  faults: [...ALLOCATOR_FAULTS, ...COMPACT_FIT_FAULTS, ...SHORT_TERM_FAULTS, ...REGION_FAULTS, ...REAP_FAULTS],
+  faults: [...COMPACT_FIT_FAULTS, ...SHORT_TERM_FAULTS, ...REGION_FAULTS, ...REAP_FAULTS],
   picture: shortTermPicture,
 };

@@ -1,27 +1,18 @@
-import { type Call, exactly, repliesOn } from '../subjects/protocol.js';
+import { type AllocatorRequests, allocatorRequests } from '../allocator/requests.js';
+import type { AllocatorSession } from '../allocator/subject.js';
+import { type Call, repliesOn } from '../subjects/protocol.js';
 import type { Wire } from '../subjects/wire.js';
 import type { MemorySession } from './subject.js';
 
-export function memoryRequests(call: Call, wire: Wire): Required<Omit<MemorySession, 'bytes' | 'close' | 'isRemote'>> {
+export function memoryRequests(
+  call: Call,
+  wire: Wire,
+): AllocatorRequests & Required<Omit<MemorySession, keyof AllocatorSession>> {
   const { done, number, nullable } = repliesOn(call, wire);
   return {
-    malloc: (size) => nullable('malloc', BigInt(size)),
-    free: (handle) => done('free', handle),
-    realloc: (handle, size) => nullable('realloc', handle, BigInt(size)),
-    fill: (...operands) => done('fill', ...operands),
-    verify: (...operands) => number('verify', ...operands),
-    usableSize: (handle) => number('usable-size', handle),
-    usedBytes: () => number('used-bytes'),
-    usedBlocks: () => number('used-blocks'),
+    ...allocatorRequests(call, wire),
     dereference: (handle) => number('dereference', handle),
-    sizeClass: (size) =>
-      call('size-class', [size], (words) =>
-        words[0] === 'null'
-          ? null
-          : { blockBytes: wire.number(exactly(2, words)[0]), blocksPerPage: wire.number(words[1]) },
-      ),
     pageOf: (address) => number('page-of', address),
-    pagesInUse: () => number('pages-in-use'),
     refresh: (...operands) => done('refresh', ...operands),
     tick: (clock) => done('tick', clock),
     collect: () => done('collect'),

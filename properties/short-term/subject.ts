@@ -1,30 +1,13 @@
 import type { Audit } from '../../impl/short-term/short-term-memory.js';
 import type { MemoryConfig } from '../../spec/short-term/config.js';
+import type { AllocatorLimits, AllocatorSession } from '../allocator/subject.js';
 import type { Dice } from '../engine/arbitrary.js';
 import type { Awaitable } from '../engine/dialogue.js';
-import type { Session } from '../subjects/session.js';
 
 export const MEMORY_KINDS = ['allocator', 'compact-fit', 'short-term', 'regions'] as const;
 
 /** What a subject promises. The generators keep inside it and aim at its edges. */
-export interface MemoryLimits {
-  /** 1 by default. */
-  readonly minSize?: number;
-  /** The largest size that it is meant for, 4,096 by default. Larger ones are asked for too, and may be refused. */
-  readonly maxSize?: number;
-  /** False: a request above `maxSize` is the caller's error, and is never made. */
-  readonly refusesOversize?: boolean;
-  /** The width of its size type, 32 by default. No request is larger than that can hold. */
-  readonly sizeBits?: number;
-  readonly alignment?: number;
-  /** All the memory that it has, if that is fixed. Lets cases fill it. */
-  readonly capacityBytes?: number;
-  /** Lets cases aim at exact fits. */
-  readonly pageBytes?: number;
-  /** Sizes at which its behaviour changes, such as the largest of each class. */
-  readonly sizeEdges?: readonly number[];
-  /** Once everything is freed, it can serve whatever it could when new. */
-  readonly coalesces?: boolean;
+export interface MemoryLimits extends AllocatorLimits {
   readonly kappa?: number;
   /** Without it, only the end of a case asks that objects have been freed. */
   readonly collection?: 'eager' | 'lazy';
@@ -55,27 +38,9 @@ export interface MemoryHooks {
  * A subject offers the methods that it has. A handle is what an allocation returned: the address itself, unless there
  * is `dereference`. Null is a refusal. Clock 0 is the base clock and thread 0 the main thread.
  */
-export interface MemorySession extends Session {
-  malloc?(size: number): Awaitable<number | null>;
-  free?(handle: number): Awaitable<unknown>;
-  realloc?(handle: number, size: number): Awaitable<number | null>;
-  /** A view of the block's own memory. */
-  bytes?(handle: number, size: number): Uint8Array;
-  /** In place of `bytes`: sets byte i, from `start` to before `end`, to 1 + (seed + i) mod 251. */
-  fill?(handle: number, start: number, end: number, seed: number): Awaitable<unknown>;
-  /** With `fill`: the first such byte that has another value, or -1. */
-  verify?(handle: number, start: number, end: number, seed: number): Awaitable<number>;
-  usableSize?(handle: number): Awaitable<number>;
-  /** The bytes in blocks or pages that are not freed, with or without their overhead. */
-  usedBytes?(): Awaitable<number>;
-  /** In place of `usedBytes`, for finding leaks: how many blocks, or anything else, are not freed. */
-  usedBlocks?(): Awaitable<number>;
-
+export interface MemorySession extends AllocatorSession {
   dereference?(handle: number): Awaitable<number>;
-  /** Null: a size that has no class. */
-  sizeClass?(size: number): Awaitable<{ readonly blockBytes: number; readonly blocksPerPage: number } | null>;
   pageOf?(address: number): Awaitable<number>;
-  pagesInUse?(): Awaitable<number>;
 
   refresh?(handle: number, extension: number, clock: number): Awaitable<unknown>;
   tick?(clock: number): Awaitable<unknown>;

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { attempt, type Remote } from '../engine/check.js';
+import { attempt, DEFAULT_TIMEOUT_MS, type Remote } from '../engine/check.js';
 import { type Awaitable, type Dialogue, SubjectError } from '../engine/dialogue.js';
 import { Judge } from '../engine/judge.js';
 import { methodsOf, openSession, type Session } from './session.js';
@@ -14,8 +14,14 @@ export const whole = (least: number, most = Number.MAX_SAFE_INTEGER): z.ZodNumbe
 export async function probe(
   remote: Remote | undefined,
   dialogue: (judge: Judge) => Dialogue,
+  deadline = Number.POSITIVE_INFINITY,
 ): Promise<string | undefined> {
-  const violation = await attempt({ remote, examine: (_, judge) => dialogue(judge) }, undefined, new Judge(), PROBE_MS);
+  const violation = await attempt(
+    { remote, examine: (_, judge) => dialogue(judge) },
+    undefined,
+    Object.assign(new Judge(), { deadline }),
+    Number.isFinite(deadline) ? DEFAULT_TIMEOUT_MS / 2 : PROBE_MS,
+  );
   return violation && [violation.explanation, violation.stderr].filter(Boolean).join('\n');
 }
 

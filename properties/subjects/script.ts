@@ -14,13 +14,32 @@ export class Script {
   /** How many blocks the adapter must have room to remember. */
   slots = 0;
 
-  add(code: number, ...operands: number[]): void {
-    if (this.length + operands.length >= this.words.length) {
+  /** Like `add`, without an array for each call. */
+  addFew(code: number, a?: number, b?: number, c?: number, d?: number, e?: number): void {
+    const words = this.roomFor(5);
+    const start = this.length;
+    let at = start + 1;
+    if (a !== undefined) words[at++] = a;
+    if (b !== undefined) words[at++] = b;
+    if (c !== undefined) words[at++] = c;
+    if (d !== undefined) words[at++] = d;
+    if (e !== undefined) words[at++] = e;
+    words[start] = code | ((at - start - 1) << 8);
+    this.length = at;
+    this.count += 1;
+  }
+
+  private roomFor(operands: number): Uint32Array {
+    if (this.length + operands >= this.words.length) {
       const words = new Uint32Array(4 * this.words.length);
       words.set(this.words);
       this.words = words;
     }
-    const { words } = this;
+    return this.words;
+  }
+
+  add(code: number, ...operands: number[]): void {
+    const words = this.roomFor(operands.length);
     let at = this.length;
     words[at++] = code | (operands.length << 8);
     for (let index = 0; index < operands.length; index++) words[at++] = operands[index];

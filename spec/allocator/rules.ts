@@ -28,7 +28,47 @@ export const ALLOCATOR_RULES = {
     source: CONTRACT,
   },
   'allocator.blocks-are-aligned': {
-    statement: 'Every block starts at a multiple of the declared alignment.',
+    statement: 'Every block starts at a multiple of the declared alignment, or of the natural one for its size.',
+    source: CONTRACT,
+  },
+  'allocator.aligned-requests-are-aligned': {
+    statement:
+      'A block starts at a multiple of the alignment that was asked for, also after a realloc that is told it.',
+    source: 'C23, 7.24.3.1',
+  },
+  'allocator.calloc-gives-zeros': {
+    statement: 'A block from calloc holds only zeros, also where its memory was used before.',
+    source: 'C23, 7.24.3.2',
+  },
+  'allocator.calloc-refuses-overflow': {
+    statement: 'A calloc whose product does not fit the size type is refused.',
+    source: 'C23, 7.24.3.2',
+  },
+  'allocator.empty-blocks-are-distinct': {
+    statement:
+      'Where the subject promises it, a block of 0 bytes has an address that no other live block has or covers.',
+    source: 'C23, 7.24.3',
+  },
+  'allocator.blocks-lie-in-the-arena': {
+    symptom: 'damage',
+    statement: 'A subject that is given its memory grants only blocks that lie inside it.',
+    source: CONTRACT,
+  },
+  'allocator.guards-stay-whole': {
+    symptom: 'damage',
+    statement: 'A subject that is given its memory writes nothing just before or after it.',
+    source: CONTRACT,
+  },
+  'allocator.heap-passes-its-own-check': {
+    symptom: 'damage',
+    statement: "The subject's own walk of its heap finds nothing wrong.",
+    source: CONTRACT,
+  },
+  'allocator.addresses-stop-spreading': {
+    symptom: 'waste',
+    statement:
+      'A program that ends with nothing live, run again and again, is not refused for good, and its blocks cover no ' +
+      'more than 1 GiB, nor more than 64 MiB beyond twice all that it ever asked for (counting 128 more bytes a block).',
     source: CONTRACT,
   },
   'allocator.freed-memory-is-reused': {

@@ -1,9 +1,9 @@
 import type { Fault } from '../../engine/fault.js';
-import { memoryChecks } from '../../short-term/checks-for.js';
-import type { MemorySubject } from '../../short-term/subject.js';
+import { allocatorChecks } from '../checks-for.js';
+import type { AllocatorSubject } from '../subject.js';
 import { CAPACITY_BYTES, FreeList, HEADER_BYTES } from './free-list.js';
 
-export function freeListSubject(name: string, Variant: new () => FreeList = FreeList): MemorySubject {
+export function freeListSubject(name: string, Variant: new () => FreeList = FreeList): AllocatorSubject {
   return {
     kind: 'allocator',
     name,
@@ -17,11 +17,11 @@ function fault(name: string, mistake: string, Faulty: new () => FreeList): Fault
     name,
     mistake,
     level: 'contract',
-    checks: () => memoryChecks(freeListSubject(name, Faulty), undefined),
+    checks: () => allocatorChecks(freeListSubject(name, Faulty), undefined),
   };
 }
 
-export const ALLOCATOR_FAULTS: readonly Fault[] = [
+export const FREE_LIST_FAULTS: readonly Fault[] = [
   fault(
     'realloc-stale-header',
     'growing into the neighbour leaves the old size in the header',

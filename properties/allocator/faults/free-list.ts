@@ -1,11 +1,11 @@
-import type { MemorySession } from '../../short-term/subject.js';
+import type { AllocatorSession } from '../subject.js';
 
 export const CAPACITY_BYTES = 1 << 15;
 export const HEADER_BYTES = 8;
 const IN_USE = 1;
 
 /** A correct first-fit allocator with its sizes in its own memory, for the faults of plain allocators to be seeded in. */
-export class FreeList implements MemorySession {
+export class FreeList implements AllocatorSession {
   protected readonly memory = new Uint8Array(CAPACITY_BYTES);
   private readonly view = new DataView(this.memory.buffer);
 

@@ -1,6 +1,8 @@
 import type { Size } from '../../../spec/short-term/trace.js';
 import { type Dice, times } from '../../engine/arbitrary.js';
-import { mayAskFor, type Terms } from '../../short-term/offers.js';
+import { mayAskFor, type SizeTerms } from '../subject.js';
+
+type Terms = SizeTerms & { readonly exact?: boolean };
 
 /** Headers and alignments that allocators have, by which an edge in block sizes shifts in request sizes. */
 const OVERHEADS = [0, 0, 4, 8, 8, 16, 24, 32];

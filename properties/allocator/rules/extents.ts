@@ -25,6 +25,13 @@ export class Extents<E extends Extent> {
     return before && before.end > start ? before : undefined;
   }
 
+  /** Adds it, or gives one that shares a byte with it. */
+  addIfApart(extent: E): E | undefined {
+    const other = this.overlapping(extent);
+    if (!other) this.add(extent);
+    return other;
+  }
+
   add(extent: E): void {
     const position = countUpTo(this.borders, extent.start);
     const { starts, extents } = this.leaves[position];

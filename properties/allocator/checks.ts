@@ -1,0 +1,258 @@
+import { unrolledLength } from '../../spec/repeat.js';
+import type { RuleName } from '../../spec/rules.js';
+import type { Trace, TraceStep } from '../../spec/short-term/trace.js';
+import { CaseArbitrary, type Dice } from '../engine/arbitrary.js';
+import type { Assessment, Check, Shown } from '../engine/check.js';
+import { type Dialogue, untimed } from '../engine/dialogue.js';
+import type { Judge } from '../engine/judge.js';
+import { probe } from '../subjects/declaration.js';
+import type { Link } from '../subjects/link.js';
+import { crowd, cycle, marathon, SWEEP_CASES, sweep } from './generate/deep.js';
+import { probeEdges } from './generate/edges.js';
+import { ordinaryTrace } from './generate/traces.js';
+import { methodFor, WEIGHTS } from './generate/writer.js';
+import { type Plan, Planner } from './plan.js';
+import { traceReducer } from './reduce.js';
+import { assessGrants } from './rules/grants.js';
+import { fillingRequests, judgeCycle, judgeReuse, wholenessListener } from './rules/reuse.js';
+import { assessSpread } from './rules/spread.js';
+import { plannedWhole, planSteps, type Run, type Target, withRun } from './run.js';
+import { canFree, type Terms } from './subject.js';
+import { triggersOf } from './triggers.js';
+
+/** What asking a subject about itself may take. */
+const PROBE_MS = 3000;
+const A_LONG_TRACE = 2000;
+const LONG_STEP_MS = 1000;
+
+/** Each rule, with what the subject lacks for it, if anything. */
+function contractRules(terms: Terms): Partial<Record<RuleName, string | undefined>> {
+  const has = (...methods: string[]): boolean => methods.some((method) => terms.offers.has(method));
+  const needs = (what: string, satisfied: unknown): string | undefined => (satisfied ? undefined : `needs ${what}`);
+  const canLetGo = canFree(terms) || has('arenaReset');
+  return {
+    'allocator.blocks-never-overlap': undefined,
+    'allocator.blocks-keep-their-bytes': undefined,
+    'allocator.blocks-are-big-enough': undefined,
+    'allocator.freed-memory-is-reused': needs('free or arenaReset', canLetGo),
+    'allocator.addresses-stop-spreading': needs('free or arenaReset', canLetGo),
+    'allocator.realloc-keeps-bytes': needs('realloc', has('realloc', 'reallocSized')),
+    'allocator.blocks-are-aligned': needs('the limit alignment', terms.alignment ?? terms.naturalAlignment),
+    'allocator.live-blocks-count-as-used': needs('usedBytes', has('usedBytes')),
+    'allocator.nothing-remains': needs('usedBytes', has('usedBytes', 'usedBlocks', 'pagesInUse')),
+    'allocator.empty-heap-is-whole': needs(
+      'the limit coalesces, and memory that runs out below 1 GiB',
+      terms.coalesces,
+    ),
+    'allocator.aligned-requests-are-aligned': needs('alignedAlloc', has('alignedAlloc')),
+    'allocator.calloc-gives-zeros': needs('calloc', has('calloc')),
+    ...(has('calloc') && {
+      'allocator.calloc-refuses-overflow': needs('the limit refusesOversize', terms.refusesOversize),
+    }),
+    'allocator.heap-passes-its-own-check': needs('checkIntegrity', has('checkIntegrity')),
+    'allocator.blocks-lie-in-the-arena': needs('useArena', has('useArena')),
+    ...(has('useArena') && { 'allocator.guards-stay-whole': undefined }),
+    ...(terms.minSize === 0 && {
+      'allocator.empty-blocks-are-distinct': needs('the limit distinctEmptyBlocks', terms.distinctEmptyBlocks),
+    }),
+  };
+}
+
+/** Steps that are done some other way, or left out, where the subject has no method for them. */
+const ALWAYS_FIT = new Set([
+  'calloc',
+  'aligned-alloc',
+  'free',
+  'free-sized',
+  'free-oldest',
+  'read',
+  'write',
+  'arena',
+  'repeat',
+  'done',
+]);
+
+export function unfitStep(
+  { offers }: Terms,
+  steps: readonly TraceStep[],
+  alsoFit: readonly string[] = [],
+): string | undefined {
+  for (const [index, step] of steps.entries()) {
+    const { type, thread } = step;
+    const isPlaced = type === 'malloc' && (step.clock ?? step.region) !== undefined;
+    const isResize =
+      (type === 'realloc' || type === 'realloc-sized') && (offers.has('realloc') || offers.has('reallocSized'));
+    const isOffered =
+      ALWAYS_FIT.has(type) ||
+      alsoFit.includes(type) ||
+      isResize ||
+      (type in WEIGHTS && offers.has(methodFor(type) ?? ''));
+    if (isPlaced || !isOffered || (thread !== undefined && alsoFit.length === 0))
+      return `step ${index + 1} needs ${isPlaced ? 'regions' : isOffered ? 'threads' : methodFor(type)}, which the subject does not offer`;
+  }
+  return undefined;
+}
+
+/** Does something with a subject once, whoever asks first. If that breaks it, cases will show so in fewer steps. */
+function once(link: Link | undefined, dialogue: (judge: Judge) => Dialogue): NonNullable<Check['prepare']> {
+  let done: Promise<unknown> | undefined;
+  return async (deadline) => {
+    done ??= probe(link, dialogue, Math.min(deadline, Date.now() + Math.min(PROBE_MS, (deadline - Date.now()) / 4)));
+    await done;
+  };
+}
+
+/** What the checks of one subject share. A trace is one script, which may be sent before its turn. */
+export function commonTo(target: Target): Omit<Check<Trace>, 'name' | 'share' | 'arbitrary'> {
+  const { terms } = target;
+  const rules = Object.entries(contractRules(terms)) as [RuleName, string | undefined][];
+  return {
+    subject: target.name,
+    caseKind: 'trace',
+    rules: rules.filter(([, lack]) => !lack).map(([rule]) => rule),
+    lacking: Object.fromEntries(rules.filter(([, lack]) => lack)),
+    situations: [],
+    unfit: ({ operations }) => unfitStep(terms, operations),
+    triggersOf: (trace, fails) => triggersOf(trace, fails, terms),
+    assess(shown: Shown): Assessment {
+      const { vacuous, notes = [] } = assessGrants(shown, terms);
+      return { vacuous, notes: [...notes, ...(assessSpread(shown).notes ?? [])] };
+    },
+    ...asOneScript(target, () => undefined),
+  };
+}
+
+function asOneScript(
+  target: Target,
+  fillingFor: (trace: Trace) => readonly number[] | undefined,
+): Pick<Check<Trace>, 'examine' | 'sendAhead'> {
+  const ahead = new WeakMap<Trace, [Planner, Plan]>();
+  const planned = (trace: Trace): [Planner, Plan] => {
+    const planner = plannedWhole(new Planner(target.terms), trace);
+    if (planner.liveBlocks === 0)
+      for (const size of fillingFor(trace) ?? []) planner.ask(size, trace.operations.length + 1);
+    return [planner, planner.take()];
+  };
+  return {
+    sendAhead:
+      target.host.sendAhead &&
+      ((trace) => {
+        if (!ahead.has(trace)) ahead.set(trace, planned(trace));
+        target.host.sendAhead?.((ahead.get(trace) as [Planner, Plan])[1].script);
+      }),
+    *examine(trace, judge) {
+      const isLong = (unrolledLength(trace.operations) ?? 0) > A_LONG_TRACE;
+      const [planner, plan] = ahead.get(trace) ?? (isLong ? yield* untimed(() => planned(trace)) : planned(trace));
+      const filling = fillingFor(trace);
+      ahead.delete(trace);
+      // Some steps of a long trace walk or free all there is.
+      judge.extraMs = isLong ? LONG_STEP_MS : 0;
+      yield* withRun(
+        target,
+        judge,
+        trace.operations.length,
+        (run) => run.go(filling && wholenessListener(run, filling), plan),
+        planner,
+      );
+    },
+  };
+}
+
+const arbitraryOf = (make: (dice: Dice, index?: number) => Trace): CaseArbitrary<Trace> =>
+  new CaseArbitrary(make, traceReducer);
+
+/** Short random traces, alone and followed by a probe of reuse. */
+export function ordinaryChecks(target: Target, link: Link | undefined, common = commonTo(target)): Check<Trace>[] {
+  const { terms } = target;
+  let filling: number[] | undefined;
+  const fill = (judge: Judge): Dialogue =>
+    withRun(target, judge, 0, function* (run) {
+      filling = yield* fillingRequests(run, terms);
+    });
+  const traces: Check<Trace> = {
+    ...common,
+    name: 'traces',
+    share: 1,
+    arbitrary: arbitraryOf((dice, index) => ordinaryTrace(dice, terms, index)),
+    prepare: terms.coalesces ? once(link, fill) : undefined,
+    // An arena of another size has another filling.
+    ...asOneScript(target, ({ operations }) => (operations[0]?.type === 'arena' ? undefined : filling)),
+  };
+  function* reuse(run: Run, trace: Trace): Dialogue {
+    let last = 0;
+    plannedWhole(run.planner, trace);
+    yield* run.go({
+      onRequest: (size, block) => {
+        if (block) last = size;
+      },
+    });
+    if (run.planner.liveBlocks > 0 || !(canFree(terms) || terms.offers.has('arenaReset'))) return;
+    for (const size of new Set([Math.min(last, terms.maxSize), Math.min(terms.maxSize, 1 << 20), 1 << 20]))
+      yield* judgeReuse(run, terms, size, trace.operations.length + 1);
+  }
+  const examine: Check<Trace>['examine'] = (trace, judge) =>
+    withRun(target, judge, trace.operations.length, (run) => reuse(run, trace));
+  return [
+    traces,
+    {
+      ...common,
+      name: 'reuse',
+      share: 0.03,
+      arbitrary: arbitraryOf((dice) => ordinaryTrace(dice, terms)),
+      sendAhead: undefined,
+      examine,
+    },
+  ];
+}
+
+/** The costly shapes of case. `effort` scales their number and their time. */
+export function deepChecks(
+  target: Target,
+  link: Link | undefined,
+  effort = 1,
+  common = commonTo(target),
+): Check<Trace>[] {
+  const edges = new Set<number>();
+  const prepare = once(link, (judge) => probeEdges(target, judge, edges));
+  const shape = (
+    name: string,
+    cases: number,
+    budgetMs: number,
+    make: (dice: Dice, terms: Terms, index?: number) => Trace,
+  ): Check<Trace> => ({
+    ...common,
+    ...{ name, share: cases / 1000, budgetMs: budgetMs * effort, prepare },
+    arbitrary: arbitraryOf((dice, index) =>
+      make(dice, { ...target.terms, sizeEdges: [...(target.terms.sizeEdges ?? []), ...edges] }, index),
+    ),
+  });
+  const cycles: Check<Trace> = {
+    ...shape('cycle', 40 * effort, 2500, cycle),
+    sendAhead: undefined,
+    examine: (trace, judge) =>
+      withRun(target, judge, trace.operations.length, (run) => runCycle(run, trace.operations)),
+  };
+  return [
+    shape('sweep', SWEEP_CASES, 4000, sweep),
+    shape('crowd', 6 * effort, 2000, crowd),
+    shape('marathon', 4 * effort, 3000, marathon),
+    ...(target.terms.offers.has('dereference') ? [] : [cycles]),
+  ];
+}
+
+/** Its first `repeat` is the cycle. */
+function* runCycle(run: Run, steps: readonly TraceStep[]): Dialogue {
+  const start = steps.findIndex(({ type }) => type === 'repeat');
+  let [end, depth] = [start, 0];
+  for (; start >= 0 && (end === start || depth > 0); end++)
+    depth += Number(steps[end].type === 'repeat') - Number(steps[end].type === 'done');
+  const repeat = steps[start];
+  run.planner.begin(steps[0]);
+  if (repeat?.type === 'repeat') {
+    planSteps(run.planner, steps.slice(0, start));
+    yield* judgeCycle(run, steps.slice(start + 1, end - 1), start + 1, repeat.times);
+  }
+  planSteps(run.planner, steps.slice(Math.max(0, end)), Math.max(0, end) + 1);
+  run.planner.end(steps.length + 1);
+  yield* run.go();
+}

@@ -1,0 +1,82 @@
+import type { Judge } from '../../engine/judge.js';
+import type { Terms } from '../subject.js';
+import { type Block, nameOf } from './block.js';
+import type { Extent } from './extents.js';
+
+/** No machine has this much, so a larger block that is granted is too small. */
+const IMPOSSIBLE_BYTES = 2 ** 48;
+
+export function judgeSize(
+  judge: Judge,
+  block: Block,
+  most: number,
+  what: 'the block' | 'all the memory there is',
+): void {
+  const { size } = block;
+  judge.insist('allocator.blocks-are-big-enough', size <= most, () => ({
+    note: 'granted',
+    explanation: `The request for ${nameOf(block)}${size < IMPOSSIBLE_BYTES ? `, of ${size} bytes,` : ''} was granted, but ${what} has ${most === IMPOSSIBLE_BYTES ? 'fewer bytes' : `${most} bytes`}.`,
+  }));
+}
+
+export const capacityOf = ({ capacityBytes = IMPOSSIBLE_BYTES }: Terms): number => capacityBytes;
+
+export function judgeProduct(judge: Judge, block: Block | undefined, { sizeBits }: Terms): void {
+  judge.insist('allocator.calloc-refuses-overflow', block === undefined, () => ({
+    note: 'granted',
+    explanation: `The size of ${nameOf(block as Block)} does not fit in ${sizeBits} bits, and it was granted.`,
+  }));
+}
+
+export function judgeAlignment(judge: Judge, block: Block, { alignment = 1, naturalAlignment = 1 }: Terms): void {
+  const { start, size } = block;
+  const natural = size >= naturalAlignment ? naturalAlignment : 2 ** (31 - Math.clz32(size));
+  const declared = Math.max(alignment, natural);
+  if (size === 0) return;
+  if (block.alignment > 0) judgeMultiple(judge, 'allocator.aligned-requests-are-aligned', block, block.alignment);
+  // A block that was asked for with less need not have more.
+  else if (start % declared === 0) judge.count('allocator.blocks-are-aligned', Number(declared > 1));
+  else judgeMultiple(judge, 'allocator.blocks-are-aligned', block, declared);
+}
+
+function judgeMultiple(
+  judge: Judge,
+  rule: `allocator.${'blocks' | 'aligned-requests'}-are-aligned`,
+  block: Block,
+  of: number,
+): void {
+  judge.expect(rule, block.start % of === 0, () => ({
+    note: `${nameOf(block)} is not aligned`,
+    explanation: `${nameOf(block)} starts ${block.start % of} bytes past a multiple of ${of}.`,
+  }));
+}
+
+export function judgeInside(judge: Judge, block: Block, arena: Extent): void {
+  const { start, size } = block;
+  judge.insist(
+    'allocator.blocks-lie-in-the-arena',
+    size === 0 || (start >= arena.start && start + size <= arena.end),
+    () => ({
+      note: `${nameOf(block)} is outside the arena`,
+      explanation: `${nameOf(block)} takes bytes ${start - arena.start} to ${start + size - arena.start - 1} of an arena that has ${arena.end - arena.start}.`,
+    }),
+  );
+}
+
+/** `other` is a live block that shares a byte with it, if there is one. */
+export function judgeApart(judge: Judge, block: Block, other: Block | undefined): void {
+  const rule =
+    block.size === 0 || other?.size === 0 ? 'allocator.empty-blocks-are-distinct' : 'allocator.blocks-never-overlap';
+  if (!other) {
+    judge.count(rule);
+    return;
+  }
+  const distance =
+    block.start === other.start
+      ? 'where'
+      : `${Math.abs(block.start - other.start)} bytes ${block.start < other.start ? 'before' : 'after'}`;
+  judge.insist(rule, false, () => ({
+    note: `${nameOf(block)} overlaps ${nameOf(other)}`,
+    explanation: `${nameOf(block)} (${block.size} bytes) starts ${distance} ${nameOf(other)} (${other.size} bytes) does, and ${nameOf(other)} is still in use.`,
+  }));
+}

@@ -1,0 +1,103 @@
+import type { TraceStep } from '../../../spec/short-term/trace.js';
+import { type Dialogue, untimed } from '../../engine/dialogue.js';
+import { planSteps, type Run } from '../run.js';
+import { mayAskFor, type Terms } from '../subject.js';
+import { type Extent, Extents } from './extents.js';
+import type { Listener } from './ledger.js';
+import { batchesOfRounds, Spread } from './spread.js';
+
+const GIB = 2 ** 30;
+const BLOCKS_PER_ROUND = 12;
+const MOST_ROUNDS = 200;
+const MOST_REQUESTS = 2000;
+
+/** The requests that fill a new heap, largest first. Undefined if it takes more than 1 GiB or too many. */
+export function* fillingRequests(run: Run, terms: Terms): Dialogue<number[] | undefined> {
+  const granted: number[] = [];
+  let total = 0;
+  run.planner.begin(undefined);
+  for (
+    let size = terms.refusesOversize ? (terms.capacityBytes ?? GIB / 4) : terms.maxSize;
+    size >= Math.max(1, terms.minSize);
+  ) {
+    run.planner.ask(size, 0);
+    yield* run.go({
+      onRequest(_, block) {
+        if (block) total += granted[granted.push(size) - 1];
+        else size -= Math.ceil(size / 64);
+      },
+    });
+    if (total > GIB || granted.length > MOST_REQUESTS) return undefined;
+  }
+  return granted;
+}
+
+/** Hears the same requests being made again, after everything has been freed. They belong to no step. */
+export function wholenessListener({ judge, ledger }: Run, requests: readonly number[]): Listener {
+  let count = 0;
+  return {
+    onRequest(size, block) {
+      if (ledger.stepUnderWay[0]) return;
+      count += 1;
+      judge.expect('allocator.empty-heap-is-whole', block !== undefined, () => ({
+        note: 'memory is lost',
+        explanation: `When new, the allocator granted ${requests.slice(0, count).slice(-6).join(' + ')} bytes. With everything freed again, it refuses the ${size}.`,
+      }));
+    },
+  };
+}
+
+/**
+ * Allocates a few blocks and lets them go, until all of them land on memory that was used before. How long that takes
+ * is policy (a quarantine, a roving pointer), so only a refusal or a whole GiB of new memory is held against it.
+ */
+export function* judgeReuse(run: Run, terms: Terms, size: number, step: number): Dialogue {
+  if (size === 0 || !mayAskFor(size, terms)) return;
+  const seen = new Extents<Extent>();
+  let firstCount: number | undefined;
+  let newBytes = 0;
+  for (let round = 1; round <= MOST_ROUNDS; round++) {
+    const bytesBefore = newBytes;
+    let count = 0;
+    run.planner.askAndLetGo(BLOCKS_PER_ROUND, size, step);
+    yield* run.go({
+      onRequest(_, block) {
+        count += Number(block !== undefined);
+        if (block && !seen.addIfApart(block)) newBytes += size;
+      },
+    });
+    firstCount ??= count;
+    const failure =
+      count < firstCount ? `only ${count} were granted` : newBytes > GIB && 'they had taken 1 GiB of new memory';
+    if (!failure && newBytes > bytesBefore) continue;
+    if (firstCount > 0)
+      run.judge.expect('allocator.freed-memory-is-reused', !failure, () => ({
+        note: 'memory is not used again',
+        explanation: `Then ${firstCount} blocks of ${size} bytes were allocated and let go, again and again. In round ${round}, ${failure}.`,
+      }));
+    return;
+  }
+}
+
+/** Runs the `repeat` that is step `first`, for as long as its rounds end as they began and its addresses spread. */
+export function* judgeCycle(run: Run, body: readonly TraceStep[], first: number, rounds: number): Dialogue {
+  const { judge, planner } = run;
+  const spread = new Spread();
+  const liveBefore = planner.liveBlocks;
+  let current = 1;
+  const listener: Listener = {
+    onRequest(size, block) {
+      for (const [, , round] = run.ledger.stepUnderWay; current < round; current++) spread.endRound(judge);
+      if (block) spread.grant(block.start, size);
+    },
+  };
+  for (const [from, to] of batchesOfRounds(rounds)) {
+    yield* untimed(() => {
+      for (let round = from; round <= to; round++) planSteps(planner, body, first + 1, round);
+    });
+    const isCycle = planner.liveBlocks + liveBefore === 0;
+    yield* run.go(isCycle ? listener : {});
+    spread.tell(judge);
+    if (spread.isSettled) return;
+  }
+}

@@ -1,0 +1,94 @@
+import type { Assessment, Shown } from '../../engine/check.js';
+import type { Judge } from '../../engine/judge.js';
+import { counted } from '../../report/describe.js';
+
+const PAGE_BYTES = 4096;
+const MIB = 2 ** 20;
+const GIB = 2 ** 30;
+/** What a quarantine or a header may add to a block. */
+const ALLOWED_PER_BLOCK = 128;
+/** Fragmentation may refuse a round or two. A leak refuses for good. */
+const ROUNDS_REFUSED = 8;
+/** By then a leak of a word a round has reached a new page. */
+export const ROUNDS_TO_SETTLE = 600;
+const UNSETTLED = 'a cycle ends while its addresses still spread';
+
+/**
+ * Follows a cycle: a program that ends with nothing live, run again and again. How long its blocks take to come back to
+ * old addresses is policy (a quarantine, a roving pointer), so only what no such policy explains is held against it.
+ */
+export class Spread {
+  private readonly pages = new Set<number>();
+  private readonly largestAt = new Map<number, number>();
+  private rounds = 0;
+  private lastNewRound = 0;
+  private askedBytes = 0;
+  private round = { bytes: 0, granted: 0 };
+  private grantedAtFirst = 0;
+  private refusedRounds = 0;
+  private wasSpreading = false;
+
+  /** Its last half has needed no new page. */
+  get isSettled(): boolean {
+    return this.rounds >= Math.max(ROUNDS_TO_SETTLE, 2 * this.lastNewRound) && this.refusedRounds === 0;
+  }
+
+  grant(address: number, size: number): void {
+    const { pages } = this;
+    this.round.granted += 1;
+    this.round.bytes += size + ALLOWED_PER_BLOCK;
+    if (size > 4 * PAGE_BYTES) {
+      if (size > 64 * MIB || (this.largestAt.get(address) ?? 0) >= size) return;
+      this.largestAt.set(address, size);
+    }
+    const before = pages.size;
+    for (let page = Math.floor(address / PAGE_BYTES); page * PAGE_BYTES < address + size; page++) pages.add(page);
+    if (pages.size > before) this.lastNewRound = this.rounds + 1;
+  }
+
+  endRound(judge: Judge): void {
+    const { bytes, granted } = this.round;
+    const covered = this.pages.size * PAGE_BYTES;
+    this.round = { bytes: 0, granted: 0 };
+    this.askedBytes += bytes;
+    if (++this.rounds === 1) this.grantedAtFirst = granted;
+    if (this.grantedAtFirst === 0) return;
+    // A round that takes much of the memory may be refused for where its blocks happen to lie.
+    const isModest = 8 * (this.askedBytes / this.rounds - ALLOWED_PER_BLOCK * this.grantedAtFirst) <= covered;
+    this.refusedRounds = granted < this.grantedAtFirst && isModest ? this.refusedRounds + 1 : 0;
+    const isRefused = this.refusedRounds >= ROUNDS_REFUSED;
+    const isTooWide = this.rounds > 16 && covered > Math.min(GIB, 64 * MIB + 2 * this.askedBytes);
+    judge.count('allocator.addresses-stop-spreading');
+    if (!isRefused && !isTooWide) return;
+    const after = `Each round ends with nothing live. After ${counted(this.rounds, 'round')}`;
+    const width = covered < 10 * MIB ? `${covered / 1024} KiB` : `${Math.round(covered / MIB)} MiB`;
+    judge.insist('allocator.addresses-stop-spreading', false, () => ({
+      note: 'memory is not used again',
+      explanation: isRefused
+        ? `${after}, with blocks over ${width}, the subject keeps refusing what it granted in the first.`
+        : `${after}, the blocks have spread over ${width}: about ${Math.round(covered / this.rounds).toLocaleString('en-US')} new bytes a round.`,
+    }));
+  }
+
+  /** Call it after each batch of rounds, since the case may be cut short at any time. */
+  tell(judge: Judge): void {
+    const isSpreading = this.rounds >= 4 * ROUNDS_TO_SETTLE && this.lastNewRound > 0.9 * this.rounds;
+    judge.witness(UNSETTLED, Number(isSpreading) - Number(this.wasSpreading));
+    this.wasSpreading = isSpreading;
+  }
+}
+
+/** The rounds of a cycle, in batches that double. */
+export function* batchesOfRounds(rounds: number): Generator<[first: number, last: number]> {
+  for (let done = 0; done < rounds; ) {
+    const last = Math.min(rounds, done + Math.min(20_000, Math.max(ROUNDS_TO_SETTLE / 8, done)));
+    yield [done + 1, last];
+    done = last;
+  }
+}
+
+export function assessSpread({ evidence }: Shown): Assessment {
+  const count = evidence[UNSETTLED] ?? 0;
+  const note = `In ${counted(count, 'cycle')}, addresses were still spreading when time or rounds ran out. That is a quarantine, or a slow leak that a gauge would show.`;
+  return { notes: count > 0 ? [note] : [] };
+}
