@@ -5,7 +5,7 @@ import { noWaste } from '../spec/short-term/config.js';
 import type { Sample } from './measure.js';
 import { randomSource } from './synthetic-heap.js';
 
-// The same programs as baselines/malloc.c. Times are nanoseconds for each object, and checksums the bytes still live.
+// The same programs as baselines/malloc.c. Times are nanoseconds of CPU for each object, and checksums the bytes still live.
 const LIVE = 4096;
 const PER_TICK = 1000;
 const OPERATIONS = 2_000_000;
@@ -18,9 +18,10 @@ const indexAt = (step: number): number => draws[step & (DRAWS - 1)] & (LIVE - 1)
 
 function timed(operations: number, work: () => void, checksum: () => number): () => Sample {
   return () => {
-    const start = performance.now();
+    const start = process.cpuUsage();
     work();
-    return [((performance.now() - start) * 1e6) / operations, checksum()];
+    const { user, system } = process.cpuUsage(start);
+    return [((user + system) * 1000) / operations, checksum()];
   };
 }
 

@@ -40,9 +40,9 @@ int main(int argc, char **argv) {
   for (int index = 0; churns && index < LIVE; index++) blocks[index] = malloc(sizes[index] = 16);
   for (char line[16]; fgets(line, sizeof line, stdin); fflush(stdout)) {
     struct timespec start, end;
-    clock_gettime(CLOCK_MONOTONIC, &start);
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &start);
     churns ? churn() : periods();
-    clock_gettime(CLOCK_MONOTONIC, &end);
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &end);
     uint32_t live_bytes = 0;
     for (int index = 0; index < LIVE; index++) live_bytes += sizes[index];
     printf("%f %u\n", ((end.tv_sec - start.tv_sec) * 1e9 + (end.tv_nsec - start.tv_nsec)) / OPERATIONS, live_bytes);

@@ -12,10 +12,11 @@ const ENTRY_MASK = GENERATION - 1;
 /** After so many uses an entry is retired, because its handles would no longer be exact. */
 const MOST_USES = 2 ** 26;
 
-/** An entry of the handle table. A free one has NONE for its start and the next free entry for its size. */
+/** An entry of the handle table. A free one has FREE for its start and the next free entry for its size. */
 const START = 0;
 const SIZE = 1;
 const USES = 2;
+const FREE = -1;
 /** A row has four words, so that its place is a shift, which needs no check for overflow. */
 const ROW_SHIFT = 2;
 
@@ -97,7 +98,7 @@ export class CompactFit {
   /** @internal */
   entryOf(handle: Handle, code: 'dead-object' | 'double-free' = 'dead-object'): number {
     const entry = handle & ENTRY_MASK;
-    if (this.handleOf(entry) !== handle || this.startOf(entry) < 0) throw deadObject(code);
+    if (this.handleOf(entry) !== handle || this.startOf(entry) === FREE) throw deadObject(code);
     return entry;
   }
 
@@ -136,7 +137,7 @@ export class CompactFit {
     const start = table[row + START];
     const sizeBytes = table[row + SIZE];
     this.listener.freed?.(this.handleOf(entry));
-    table[row + START] = NONE;
+    table[row + START] = FREE;
     table[row + SIZE] = this.firstFreeEntry;
     if (++table[row + USES] < MOST_USES) this.firstFreeEntry = entry;
     this.vacate(start, sizeBytes);
@@ -147,7 +148,7 @@ export class CompactFit {
     const starts: number[] = [];
     for (let entry = 0; entry < this.entryCount; entry++) {
       const [start, sizeBytes] = this.table.subarray(entry << ROW_SHIFT);
-      if (start === NONE) continue;
+      if (start === FREE) continue;
       invariant(
         this.pool.words[(this.physical(start) >> 2) + BACK_LINK] === entry,
         `the block of entry ${entry} does not link back to it`,
@@ -176,7 +177,7 @@ export class CompactFit {
     const entry = this.entryCount;
     if (entry === GENERATION) throw new OracleError('out-of-memory', 'the handle table is full');
     if (entry << ROW_SHIFT === this.table.length) {
-      this.table = grown(this.table, 16 << ROW_SHIFT).fill(NONE, entry << ROW_SHIFT);
+      this.table = grown(this.table, 16 << ROW_SHIFT).fill(FREE, entry << ROW_SHIFT);
     }
     this.table[(entry << ROW_SHIFT) + USES] = 0;
     this.firstFreeEntry = this.entryCount++;

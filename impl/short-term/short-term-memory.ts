@@ -268,16 +268,12 @@ export class ShortTermMemory {
     return this.config.maxExtension + 1 + GLOBAL_GRACE;
   }
 
-  protected refreshHolder(thread: Thread, holder: number, extension: number, clock: ClockId): void {
+  protected refreshHolder(thread: Thread, holder: number, extension: number, clockId: ClockId): void {
     if (extension >>> 0 !== extension || extension > this.config.maxExtension) {
       throw badExtension(extension, this.config);
     }
-    this.addDescriptor(
-      thread,
-      holder,
-      this.threads.clock(thread, clock),
-      clock === GLOBAL_CLOCK ? extension + GLOBAL_GRACE : extension,
-    );
+    const clock = this.threads.clock(thread, clockId);
+    this.addDescriptor(thread, holder, clock, clock === thread.global ? extension + GLOBAL_GRACE : extension);
   }
 
   protected addDescriptor(thread: Thread, holder: number, clock: Clock, delay: number): void {

@@ -59,7 +59,14 @@ test('the result does not depend on --jobs', () => {
 });
 
 test('every state of the small configs and every schedule of two workers holds', () => {
-  const { violations, explorations } = json(['explore', 'compact-fit', 'short-term', 'regions', 'src-parallel']);
+  const { violations, explorations } = json([
+    'explore',
+    'compact-fit',
+    'short-term',
+    'regions',
+    'reaps',
+    'src-parallel',
+  ]);
   const reached = (subject) =>
     Object.assign({}, ...explorations.filter((one) => one.subject === subject).map(({ situations }) => situations));
   expect(violations).toEqual([]);

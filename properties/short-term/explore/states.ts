@@ -70,10 +70,10 @@ export const STATE_SPACES: Readonly<Record<string, readonly StateSpace[]>> = {
       ],
     }),
   ),
-  reaps: COLLECTIONS.map(
-    (collection): StateSpace => ({
-      bound: `${collection}, blocks of one, two and three thirds of a page, up to 3 objects and 4 descriptors`,
-      config: configWith({ collection, allocator: 'reaps', maxExtension: 0, regionPageBytes: 24 }),
+  reaps: [
+    {
+      bound: 'eager, blocks of one, two and three thirds of a page, up to 3 objects and 4 mallocs to a tick',
+      config: configWith({ allocator: 'reaps', maxExtension: 0, regionPageBytes: 24 }),
       mostObjects: 3,
       mostDescriptors: 4,
       operations: (object, live) => [
@@ -81,8 +81,8 @@ export const STATE_SPACES: Readonly<Record<string, readonly StateSpace[]>> = {
         { type: 'tick' },
         ...live.map((object): Operation => ({ type: 'free', object })),
       ],
-    }),
-  ),
+    },
+  ],
 };
 
 /** One trace for each step out of each reachable state, shortest first. The generator's result is the number of states. */
