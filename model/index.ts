@@ -1,7 +1,8 @@
 export { type AllocatorEvent, type AllocatorState, initialAllocator, stepAllocator } from './allocator/blocks.js';
 export { collect } from './compaction/collect.js';
-export { changedSlots, overflowDemand, reachable, slide } from './compaction/meaning.js';
+export { changedSlots, overflowDemand, slide } from './compaction/meaning.js';
 export { initialMutator, type MutatorEvent, type MutatorState, stepMutator } from './compaction/mutator.js';
+export { reachable } from './compaction/reachability.js';
 export type { Collection, CollectionEvent } from './compaction/workspace.js';
 export { afterFinalizer, answersTo, type GcAnswer, initialGc, makesSense, stepGc } from './gc/graph.js';
 export { type GcObject, type GcState, mayDie, mustDie, mustLive } from './gc/liveness.js';

@@ -1,4 +1,5 @@
 export { type Case, caseText, parseCase } from './case.js';
+export type { Ephemeron, Feature } from './compaction/fields.js';
 export { type Graph, type GraphObject, type HeapCase, layOut } from './compaction/graph.js';
 export type {
   CollectorName,

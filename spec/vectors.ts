@@ -19,11 +19,20 @@ const heap = z
         z.object({
           name: z.string(),
           address: whole,
-          sizeWords: whole.describe('Two header words, the data and the references.'),
+          sizeWords: whole.describe(
+            'Two header words, the data, and a word for each reference, weak field, key and value.',
+          ),
           header: z.object({ hash: whole, locked: z.boolean(), age: whole }),
           classAddress: reference,
           data: z.array(z.int()).readonly(),
           references: z.array(reference).readonly(),
+          weak: z.array(reference).readonly().optional(),
+          ephemerons: z
+            .array(z.object({ key: reference, value: reference }))
+            .readonly()
+            .optional(),
+          pinned: z.boolean().optional(),
+          finalizer: z.boolean().optional(),
         }),
       )
       .readonly(),

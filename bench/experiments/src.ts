@@ -1,7 +1,8 @@
 import { percent, progress } from '../../cli/output.js';
 import { quantile } from '../../cli/quantile.js';
 import { loadHeap, readHeap } from '../../impl/index.js';
-import { destinationsOf, overflowDemand, reachable } from '../../model/compaction/meaning.js';
+import { destinationsOf, overflowDemand } from '../../model/compaction/meaning.js';
+import { reachable } from '../../model/compaction/reachability.js';
 import { type GraphFigures, graphFigures } from '../../properties/compaction/figures.js';
 import type { Heap } from '../../spec/compaction/heap.js';
 import { collection } from '../collection.js';

@@ -1,5 +1,7 @@
+import { weakFieldsOf } from '../../spec/compaction/fields.js';
 import { type Address, HEADER_WORDS, type Heap, type HeapObject, type Reference } from '../../spec/compaction/heap.js';
 import { badInput } from '../../spec/errors.js';
+import { EPHEMERON_WORDS, NO_EXTRAS, weakSlotsOf } from './extras.js';
 import { FlatHeap, type FlatSpace } from './flat-heap.js';
 import {
   CLASS_WORD,
@@ -30,8 +32,18 @@ export function loadHeap(heap: Heap, shared = false): FlatHeap {
       memory[object.address] = encodeHeader(object.header);
       memory[object.address + CLASS_WORD] = classWords[index];
       memory.set(object.data, object.address + HEADER_WORDS);
-      let slot = end - object.references.length;
+      const weakFields = weakFieldsOf(object);
+      let slot = end - object.references.length - weakFields.length;
+      for (const target of weakFields) memory[slot++] = target ?? NULL;
       for (const target of object.references) memory[slot++] = target ?? NULL;
+      const { weak, ephemerons, pinned = false, finalizer = false } = object;
+      if (weakFields.length > 0 || pinned || finalizer)
+        flat.extras.change(object.address, {
+          weak: weak?.length ?? 0,
+          ephemerons: ephemerons?.length ?? 0,
+          pinned,
+          finalizer,
+        });
     }
     if (space.top > end) memory[end] = fillerWord(space.top - end);
   }
@@ -57,6 +69,12 @@ export function readHeap(flat: FlatHeap): Heap {
       if (!isFiller(flat.memory[address])) objects.push(readObject(flat, address));
     }
   }
+  if (!flat.extras.isEmpty) {
+    const starts = new Set(objects.map(({ address }) => address));
+    const stray = flat.extras.objects().find((address) => !starts.has(address));
+    if (stray !== undefined)
+      throw badInput('it has weak fields, a finalizer or a pin, and no object starts here', `word ${stray}`);
+  }
   return {
     spaces: flat.spaces.map(({ role, start, end, top, deadRatio }) => {
       return { role, start, top, capacityWords: end - start, deadRatio };
@@ -79,25 +97,42 @@ function requireWalkable(memory: Int32Array, space: FlatSpace, address: Address)
   }
 }
 
-function readObject({ memory, heapEnd }: FlatHeap, address: Address): HeapObject {
+function readObject({ memory, heapEnd, extras: table }: FlatHeap, address: Address): HeapObject {
+  const extras = table.of(address);
   const end = address + extentOf(memory, address);
-  const firstReference = end - referenceCountOf(memory, address);
-  let dataEnd = firstReference;
+  const { start: firstWeak, firstKey, end: firstReference } = weakSlotsOf(memory, address, extras);
+  let dataEnd = firstWeak;
   while (dataEnd > address + HEADER_WORDS && memory[dataEnd - 1] === 0) dataEnd--;
   const data: number[] = [];
-  const references: Reference[] = [];
   for (let word = address + HEADER_WORDS; word < dataEnd; word++) data.push(memory[word]);
-  for (let slot = firstReference; slot < end; slot++) references.push(referenceFrom(memory[slot]));
   const classWord = memory[address + CLASS_WORD];
-  return {
+  const object = {
     name: `@${address}`,
     address,
     sizeWords: end - address,
     header: decodeHeader(memory[address]),
     classAddress: classWord < heapEnd ? classWord : null,
     data,
-    references,
+    references: referencesIn(memory, firstReference, end),
   };
+  if (extras === NO_EXTRAS) return object;
+  const ephemerons = Array.from({ length: extras.ephemerons }, (_, index) => {
+    const slot = firstKey + EPHEMERON_WORDS * index;
+    return { key: referenceFrom(memory[slot]), value: referenceFrom(memory[slot + 1]) };
+  });
+  return {
+    ...object,
+    ...(extras.weak > 0 && { weak: referencesIn(memory, firstWeak, firstKey) }),
+    ...(extras.ephemerons > 0 && { ephemerons }),
+    ...(extras.pinned && { pinned: true }),
+    ...(extras.finalizer && { finalizer: true }),
+  };
+}
+
+function referencesIn(memory: Int32Array, start: Address, end: Address): Reference[] {
+  const references: Reference[] = [];
+  for (let slot = start; slot < end; slot++) references.push(referenceFrom(memory[slot]));
+  return references;
 }
 
 const referenceFrom = (word: number): Reference => (word === NULL ? null : word);

@@ -1,58 +1,56 @@
 import type { Address, CollectorSettings } from '../../spec/compaction/heap.js';
 import { settingsWith } from '../../spec/compaction/validate.js';
-import { IntStack } from '../int-stack.js';
 import type { FlatSpace, HeapView } from './flat-heap.js';
-import {
-  CLASS_WORD,
-  extentOf,
-  fillerWord,
-  INSTANCE_REFERENCES,
-  INSTANCE_SIZE,
-  isMarked,
-  MARKED,
-  NULL,
-} from './layout.js';
+import { extentOf, fillerWord, isMarked } from './layout.js';
+import { WeakMarker } from './weak-marker.js';
 
 export type Phases = Readonly<Record<string, () => void>>;
 
-const NEAR_WORDS = 256;
-const FAR_BATCH = 127;
+/** Words in which every live object moves: from a dead run to the next pinned object, or to the top of the space. */
+export interface Stretch {
+  readonly space: number;
+  readonly start: Address;
+  end: Address;
+}
 
-/** What the compactors share: marking, the dense prefix and the skipping of dead runs. */
-export abstract class Collector {
+/** What the compactors share after marking: the dense prefix, pins and the skipping of dead runs. */
+export abstract class Collector extends WeakMarker {
   readonly settings: CollectorSettings;
-  protected memory: Int32Array;
-  protected readonly stack = new IntStack();
-  /** Slots whose targets are likely to miss the cache, and one word that keeps their loads from being optimised away. */
-  private readonly farSlots = new Int32Array(FAR_BATCH + 1);
-  private farCount = 0;
-  /** For each space, where its dense prefix ends and where its top will be. */
-  protected readonly prefixEnds: Int32Array;
+  /** For each space, where its top will be. */
   protected readonly newTops: Int32Array;
+  protected stretches: Stretch[] = [];
+  /** No object below this address moves. */
+  protected firstMoved: Address = 0;
   /** The classes that move lie in this range, which is empty until the permanent space is found to have one. */
   protected movedClassesStart: Address = 0;
   protected movedClassesEnd: Address = 0;
+  /** For each pinned object with a gap below it, where that starts. */
+  protected readonly gaps = new Map<Address, Address>();
+  /** For each survivor that has extras, where it goes. */
+  private readonly extrasDestinations = new Map<Address, Address>();
 
-  constructor(
-    readonly heap: HeapView,
-    settings: Partial<CollectorSettings> = {},
-  ) {
+  constructor(heap: HeapView, settings: Partial<CollectorSettings> = {}) {
+    super(heap);
     this.settings = settingsWith(settings);
-    this.memory = heap.memory;
-    this.prefixEnds = new Int32Array(heap.spaces.length);
     this.newTops = new Int32Array(heap.spaces.length);
   }
 
   /** A full collection of every space. `onPhase` is told each phase's name before it runs. */
   collect(onPhase?: (name: string) => void): void {
     this.memory = this.heap.memory;
+    this.stretches = [];
+    this.firstMoved = this.heap.heapEnd;
     this.movedClassesStart = 0;
     this.movedClassesEnd = 0;
-    for (const [name, phase] of Object.entries(this.phases())) {
+    this.gaps.clear();
+    this.extrasDestinations.clear();
+    const phases = { ...this.phases(), ...(!this.extras.isEmpty && { 'fill-gaps': () => this.fillGaps() }) };
+    for (const [name, phase] of Object.entries(phases)) {
       onPhase?.(name);
       phase();
     }
     for (const [index, space] of this.heap.spaces.entries()) space.top = this.newTops[index];
+    this.extras.follow(this.extrasDestinations, this.due);
   }
 
   protected abstract phases(): Phases;
@@ -60,95 +58,53 @@ export abstract class Collector {
   /** Phase II of every collector: `object` is live and will go to `destination`. Returns its size. */
   protected abstract assign(object: Address, destination: Address): number;
 
-  protected mark(): void {
-    const { items, length } = this.heap.rootSlots;
-    for (let index = 0; index < length; index++) {
-      const target = this.memory[items[index]];
-      if (target !== NULL) this.visitRoot(items[index], target);
-    }
-    this.drainMarkStack();
-  }
-
-  protected drainMarkStack(): void {
-    const { stack } = this;
-    do {
-      while (stack.length > 0) this.scan(stack.pop());
-      this.visitFarSlots();
-    } while (stack.length > 0);
-  }
-
-  /** JavaScript has no prefetch. A loop of loads that do not depend on each other has the same effect: the misses overlap. */
-  protected visitFarSlots(): void {
-    const { memory, farSlots, farCount } = this;
-    let touched = 0;
-    for (let index = 0; index < farCount; index++) touched |= memory[memory[farSlots[index]]];
-    farSlots[FAR_BATCH] = touched;
-    this.farCount = 0;
-    for (let index = 0; index < farCount; index++) this.visit(farSlots[index], memory[farSlots[index]]);
-  }
-
-  protected scan(object: Address): void {
-    const { memory } = this;
-    const itsClass = memory[object + CLASS_WORD];
-    if (itsClass < this.heap.heapEnd) this.markObject(itsClass);
-    const end = object + memory[itsClass + INSTANCE_SIZE];
-    // Last field first, so that the stack gives up the first field first and marking tends to follow allocation order.
-    for (let slot = end - 1, first = end - memory[itsClass + INSTANCE_REFERENCES]; slot >= first; slot--) {
-      const target = memory[slot];
-      if (target === NULL) continue;
-      if ((target - slot + NEAR_WORDS) >>> 0 < 2 * NEAR_WORDS) this.visit(slot, target);
-      else {
-        this.farSlots[this.farCount++] = slot;
-        if (this.farCount === FAR_BATCH) this.visitFarSlots();
-      }
-    }
-  }
-
-  protected visitRoot(_slot: Address, target: Address): void {
-    this.markObject(target);
-  }
-
-  protected visit(_slot: Address, target: Address): void {
-    this.markObject(target);
-  }
-
-  protected markObject(object: Address): void {
-    const word = this.memory[object];
-    if (isMarked(word)) return;
-    this.memory[object] = word | MARKED;
-    this.stack.push(object);
-  }
-
   /** The spaces in the order of phases II and III: by address, which takes the classes first. */
   protected spaceOrder(): Iterable<number> {
     return this.heap.spaces.keys();
   }
 
-  /** Gives each live object its destination, and turns each dead run into one filler that later passes skip. */
+  /**
+   * Gives each live object its destination, and turns each dead run into one filler that later passes skip.
+   * The walk stops at each survivor that has extras, so that it need not ask the others.
+   */
   protected assignDestinations(index: number): void {
     const { memory } = this;
     const space = this.heap.spaces[index];
-    const { top } = space;
+    const { start, top } = space;
+    const stops = this.extras.objects().filter((object) => object >= start && object < top && this.isLive(object));
     let allowanceWords = this.allowanceWords(space);
-    let free = space.start;
-    this.prefixEnds[index] = top;
-    for (let address = space.start; address < top; ) {
-      if (isMarked(memory[address])) {
-        const sizeWords = this.assign(address, free);
-        address += sizeWords;
-        free += sizeWords;
-        continue;
+    let free = start;
+    let address = start;
+    for (const stop of [...stops, top]) {
+      while (address < stop) {
+        if (isMarked(memory[address])) {
+          const sizeWords = this.assign(address, free);
+          address += sizeWords;
+          free += sizeWords;
+          continue;
+        }
+        const runEnd = this.endOfDeadRun(address, top);
+        memory[address] = fillerWord(runEnd - address);
+        if (free === address && runEnd < top) {
+          allowanceWords -= runEnd - address;
+          if (allowanceWords >= 0) free = runEnd;
+          else this.startStretch(index, address);
+        }
+        address = runEnd;
       }
-      const runEnd = this.endOfDeadRun(address, top);
-      memory[address] = fillerWord(runEnd - address);
-      if (free === address && runEnd < top) {
-        allowanceWords -= runEnd - address;
-        if (allowanceWords >= 0) free = runEnd;
-        else this.endPrefix(index, address);
+      if (stop === top) break;
+      if (free < stop && this.isPinned(stop)) {
+        this.gaps.set(stop, free);
+        this.stretches[this.stretches.length - 1].end = stop;
+        free = stop;
       }
-      address = runEnd;
+      this.extrasDestinations.set(stop, free);
     }
     this.newTops[index] = free;
+  }
+
+  protected isPinned(object: Address): boolean {
+    return this.extras.of(object).pinned;
   }
 
   protected allowanceWords(space: FlatSpace): number {
@@ -163,19 +119,34 @@ export abstract class Collector {
     return address;
   }
 
-  protected endPrefix(index: number, address: Address): void {
-    this.prefixEnds[index] = address;
-    if (this.heap.spaces[index].role !== 'permanent') return;
-    this.movedClassesStart = address;
-    this.movedClassesEnd = this.heap.spaces[index].top;
+  /** The first in a space ends its dense prefix. */
+  protected startStretch(space: number, start: Address): void {
+    const { role, top } = this.heap.spaces[space];
+    this.stretches.push({ space, start, end: top });
+    this.firstMoved = Math.min(this.firstMoved, start);
+    if (role !== 'permanent' || this.movedClassesEnd > 0) return;
+    this.movedClassesStart = start;
+    this.movedClassesEnd = top;
   }
 
-  protected classMoves(itsClass: Address): boolean {
-    return itsClass < this.movedClassesEnd && itsClass >= this.movedClassesStart;
+  protected stretchesIn(space: number): Stretch[] {
+    return this.stretches.filter((stretch) => stretch.space === space);
   }
+
+  /** Behind a pin, a class in the range may stay all the same. */
+  protected classMoves(itsClass: Address): boolean {
+    return itsClass < this.movedClassesEnd && itsClass >= this.movedClassesStart && this.moves(itsClass);
+  }
+
+  /** For an object that has been assigned its destination. */
+  protected abstract moves(object: Address): boolean;
 
   /** Slides the words from `start` to `end` down by `distance`. */
   protected slide(start: Address, end: Address, distance: number): void {
     if (distance > 0) this.memory.copyWithin(start - distance, start, end);
+  }
+
+  protected fillGaps(): void {
+    for (const [pinned, start] of this.gaps) this.memory[start] = fillerWord(pinned - start);
   }
 }

@@ -7,13 +7,14 @@ const BLOCK_MASK = 31;
 
 /**
  * The bitmap compactor of section 2.3. A bit stands for a word that is reclaimed, so the dense prefix has none, and
- * an object moves down by the number of bits below it in its space.
+ * an object moves down by the number of bits below it in its stretch.
  */
 export class Compressor extends Collector {
   private readonly bitmap = new Int32Array((this.heap.heapEnd >> BLOCK_SHIFT) + 1);
   /** The bits before each block of 32 words. */
   private readonly offsets = new Int32Array(this.bitmap.length);
-  private firstMoved: Address = 0;
+  /** For each stretch, the bits before it. */
+  private bitsBefore: number[] = [];
   private previousDistance = 0;
 
   protected phases(): Phases {
@@ -27,13 +28,13 @@ export class Compressor extends Collector {
   protected summarise(): void {
     const { bitmap, offsets } = this;
     bitmap.fill(0);
-    this.firstMoved = this.heap.heapEnd;
     for (const index of this.spaceOrder()) {
       this.previousDistance = 0;
       this.assignDestinations(index);
     }
     for (let block = 1; block < offsets.length; block++)
       offsets[block] = offsets[block - 1] + countBits(bitmap[block - 1]);
+    this.bitsBefore = this.stretches.map(({ start }) => this.bitsBelow(start));
   }
 
   protected assign(object: Address, destination: Address): number {
@@ -44,9 +45,8 @@ export class Compressor extends Collector {
     return sizeOf(this.memory, object);
   }
 
-  protected override endPrefix(index: number, address: Address): void {
-    super.endPrefix(index, address);
-    this.firstMoved = Math.min(this.firstMoved, address);
+  protected moves(object: Address): boolean {
+    return this.destinationOf(object) !== object;
   }
 
   protected setBits(start: Address, end: Address): void {
@@ -64,23 +64,29 @@ export class Compressor extends Collector {
 
   protected destinationOf(object: Address): Address {
     if (object < this.firstMoved) return object;
-    const { spaces } = this.heap;
-    let index = 0;
-    while (object >= spaces[index].end) index++;
-    const inEarlierSpaces = index === 0 ? 0 : this.bitsBelow(spaces[index].start);
-    return object - (this.bitsBelow(object) - inEarlierSpaces);
+    const { stretches } = this;
+    let low = 0;
+    for (let high = stretches.length; high - low > 1; ) {
+      const middle = (low + high) >> 1;
+      if (stretches[middle].start <= object) low = middle;
+      else high = middle;
+    }
+    return object < stretches[low].end ? object - (this.bitsBelow(object) - this.bitsBefore[low]) : object;
   }
 
+  /** A run of neighbours moves as one, so it must end where a pinned object starts. */
   protected adjustAndMove(): void {
-    const { items, length } = this.heap.rootSlots;
-    for (let index = 0; index < length; index++) this.adjustSlot(items[index]);
-    for (const index of this.spaceOrder()) this.adjustAndMoveSpace(index);
+    this.forRootsAndWeakSlots((slot) => this.adjustSlot(slot));
+    for (const index of this.spaceOrder()) {
+      const { start, top, role } = this.heap.spaces[index];
+      const edges = [start, ...this.stretchesIn(index).map(({ end }) => end), top];
+      for (let edge = 1; edge < edges.length; edge++)
+        this.adjustAndMoveRange(edges[edge - 1], edges[edge], role === 'permanent');
+    }
   }
 
-  protected adjustAndMoveSpace(index: number): void {
+  private adjustAndMoveRange(start: Address, top: Address, oneAtATime: boolean): void {
     const { memory } = this;
-    const { start, top, role } = this.heap.spaces[index];
-    const oneAtATime = role === 'permanent';
     for (let address = start; address < top; ) {
       if (isFiller(memory[address])) {
         address += payloadOf(memory[address]);

@@ -1,5 +1,6 @@
 import type { Address, Space, SpaceRole } from '../../spec/compaction/heap.js';
 import { IntStack } from '../int-stack.js';
+import { ExtrasTable } from './extras.js';
 import { INSTANCE_REFERENCES, INSTANCE_SIZE, NULL } from './layout.js';
 
 export interface FlatSpace {
@@ -16,6 +17,8 @@ export interface HeapView {
   readonly spaces: readonly FlatSpace[];
   readonly heapEnd: Address;
   readonly rootSlots: { readonly items: Int32Array; readonly length: number };
+  /** Not in a view that has gone to another thread. */
+  readonly extras?: ExtrasTable;
 }
 
 /** A shape's two words sit where a class has them, so one shape can overlap the unused header of the next. */
@@ -29,6 +32,7 @@ export class FlatHeap implements HeapView {
   readonly heapEnd: Address;
   /** The addresses of the registered root slots, each once. */
   readonly rootSlots = new IntStack();
+  readonly extras = new ExtrasTable();
   private readonly registered: Uint8Array;
   private readonly shapes = new Map<number, Map<number, Address>>();
   private nextShape: Address;

@@ -1,11 +1,12 @@
 import type { Address } from '../../spec/compaction/heap.js';
-import { Collector, type Phases } from './collector.js';
+import { Collector, type Phases, type Stretch } from './collector.js';
 import {
   CLASS_WORD,
   holdsPointer,
   INSTANCE_REFERENCES,
   INSTANCE_SIZE,
   isFiller,
+  isMarked,
   MARKED,
   NULL,
   payloadOf,
@@ -24,8 +25,7 @@ export class Jonkers extends Collector {
   }
 
   protected updateForward(): void {
-    const { items, length } = this.heap.rootSlots;
-    for (let index = 0; index < length; index++) this.thread(items[index]);
+    this.forRootsAndWeakSlots((slot) => this.thread(slot));
     for (const index of this.spaceOrder()) this.assignDestinations(index);
   }
 
@@ -44,17 +44,20 @@ export class Jonkers extends Collector {
     return end - object;
   }
 
+  protected moves(object: Address): boolean {
+    return isMarked(this.memory[object]);
+  }
+
   protected updateBackwardAndMove(): void {
-    for (const index of this.spaceOrder()) this.moveSpace(index);
+    for (const stretch of this.stretches) this.moveStretch(stretch);
   }
 
   /** A chain now holds fields to the right and the object's own, so a run can wait for its one copy. */
-  protected moveSpace(index: number): void {
+  protected moveStretch({ space, start: from, end }: Stretch): void {
     const { memory } = this;
-    const { top, role } = this.heap.spaces[index];
-    const oneAtATime = role === 'permanent';
+    const oneAtATime = this.heap.spaces[space].role === 'permanent';
     let distance = 0;
-    for (let address = this.prefixEnds[index]; address < top; ) {
+    for (let address = from; address < end; ) {
       if (isFiller(memory[address])) {
         distance += payloadOf(memory[address]);
         address += payloadOf(memory[address]);
@@ -64,7 +67,7 @@ export class Jonkers extends Collector {
       do {
         memory[address] = this.unthread(address, address - distance) & ~MARKED;
         address += sizeOf(memory, address);
-      } while (!oneAtATime && address < top && !isFiller(memory[address]));
+      } while (!oneAtATime && address < end && !isFiller(memory[address]));
       this.slide(start, address, distance);
     }
   }

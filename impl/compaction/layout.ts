@@ -1,7 +1,8 @@
 import type { Address, Header } from '../../spec/compaction/heap.js';
 
 /*
- * An object is [mark word, class word, data…, references…]. The low two bits of a mark word say what it holds:
+ * An object is [mark word, class word, data…, weak fields…, ephemerons…, references…].
+ * The low two bits of a mark word say what it holds:
  *
  *   00  hash << 7 | age << 3 | locked << 2    between collections
  *   01  the same, marked

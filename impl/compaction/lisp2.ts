@@ -18,8 +18,6 @@ import {
 export class Lisp2 extends Collector {
   /** Pairs of an address and the header that belongs there after the move. */
   protected readonly savedHeaders = new IntStack();
-  /** No object below this address moves. */
-  protected firstMoved: Address = 0;
 
   protected phases(): Phases {
     return {
@@ -31,7 +29,6 @@ export class Lisp2 extends Collector {
   }
 
   protected forward(): void {
-    this.firstMoved = this.heap.heapEnd;
     for (const index of this.spaceOrder()) this.assignDestinations(index);
   }
 
@@ -46,9 +43,8 @@ export class Lisp2 extends Collector {
     return sizeOf(memory, object);
   }
 
-  protected override endPrefix(index: number, address: Address): void {
-    super.endPrefix(index, address);
-    this.firstMoved = Math.min(this.firstMoved, address);
+  protected moves(object: Address): boolean {
+    return holdsPointer(this.memory[object]);
   }
 
   protected saveHeader(address: Address, header: number): void {
@@ -67,8 +63,7 @@ export class Lisp2 extends Collector {
   }
 
   protected adjustRoots(): void {
-    const { items, length } = this.heap.rootSlots;
-    for (let index = 0; index < length; index++) this.adjustSlot(items[index]);
+    this.forRootsAndWeakSlots((slot) => this.adjustSlot(slot));
   }
 
   protected adjustRange(start: Address, top: Address): void {
@@ -100,19 +95,22 @@ export class Lisp2 extends Collector {
     this.restoreHeaders();
   }
 
-  /** Neighbours move by the same distance, so each run of them is one copy. A class must arrive before it is read. */
   protected moveSpace(index: number): void {
+    for (const { start, end } of this.stretchesIn(index))
+      this.moveStretch(start, end, this.heap.spaces[index].role === 'permanent');
+  }
+
+  /** Neighbours move by the same distance, so each run of them is one copy. A class must arrive before it is read. */
+  private moveStretch(from: Address, end: Address, oneAtATime: boolean): void {
     const { memory } = this;
-    const { top, role } = this.heap.spaces[index];
-    const oneAtATime = role === 'permanent';
-    for (let address = this.prefixEnds[index]; address < top; ) {
+    for (let address = from; address < end; ) {
       if (isFiller(memory[address])) {
         address += payloadOf(memory[address]);
         continue;
       }
       const start = address;
       const distance = start - payloadOf(memory[start]);
-      address = this.clearRun(start, oneAtATime ? start : top);
+      address = this.clearRun(start, oneAtATime ? start : end);
       this.slide(start, address, distance);
     }
   }

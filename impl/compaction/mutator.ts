@@ -1,8 +1,15 @@
 import { type Address, HEADER_WORDS, MAX_HASH, MAX_HEAP_WORDS } from '../../spec/compaction/heap.js';
-import { CLASS_SHAPE, emptySpaces, METACLASS_SHAPE, type MutatorConfig } from '../../spec/compaction/program.js';
+import {
+  CLASS_SHAPE,
+  emptySpaces,
+  METACLASS_SHAPE,
+  type MutatorConfig,
+  WEAK_DATA_WORDS,
+} from '../../spec/compaction/program.js';
 import { OracleError } from '../../spec/errors.js';
 import { isWhole } from '../../spec/words.js';
 import type { Collector } from './collector.js';
+import { type Extras, type Owner, weakSlotsOf } from './extras.js';
 import { FlatHeap, type FlatSpace } from './flat-heap.js';
 import {
   CLASS_WORD,
@@ -26,6 +33,8 @@ export interface MutatorOptions {
   /** Parallel SRC needs this. */
   readonly shared?: boolean;
   readonly onCollection?: (kind: 'minor' | 'full') => void;
+  /** An object's finalizer: it is given the object's data words, after the collection that found it unreachable. */
+  readonly onFinalize?: (data: number[]) => void;
 }
 
 /** A program's view of a flat heap. Objects are named by the roots that hold them, so no address goes stale. */
@@ -141,20 +150,97 @@ export class Mutator {
     this.heap.memory[this.held(root)] &= ~LOCK_BIT;
   }
 
+  /** Puts a new object into `root` that has one data word and a weak field, which leads to what `target` holds. */
+  allocateWeak(root: number, target: number): void {
+    this.allocateWithExtras(root, [target], { weak: 1 });
+  }
+
+  /** Puts a new object into `root` that has one data word and an ephemeron. */
+  allocateEphemeron(root: number, key: number, value: number): void {
+    this.allocateWithExtras(root, [key, value], { ephemerons: 1 });
+  }
+
+  /** Puts the target of a weak reference into `root`, or null if it has been cleared. */
+  deref(root: number, owner: number): void {
+    const slot = this.rootSlot(root);
+    const { start, firstKey } = this.weakSlots(this.held(owner));
+    if (start === firstKey) throw new OracleError('bad-index', `r${owner} holds no weak reference`);
+    this.heap.memory[slot] = this.heap.memory[start];
+  }
+
+  /** Puts the value of an ephemeron into `root`, or null if `key` does not hold its key. */
+  lookup(root: number, owner: number, key: number): void {
+    const { memory } = this.heap;
+    const slot = this.rootSlot(root);
+    const { firstKey, end } = this.weakSlots(this.held(owner));
+    if (firstKey === end) throw new OracleError('bad-index', `r${owner} holds no ephemeron`);
+    memory[slot] = memory[firstKey] === this.held(key) ? memory[firstKey + 1] : NULL;
+  }
+
+  /** `onFinalize` will be called once for this object. Its room is reclaimed by the collection after that. */
+  setFinalizer(root: number): void {
+    this.heap.extras.change(this.held(root), { finalizer: true });
+  }
+
+  /** The object stays alive and where it is, until `unpin`. Pins do not nest. */
+  pin(root: number): void {
+    this.heap.extras.change(this.held(root), { pinned: true });
+  }
+
+  unpin(root: number): void {
+    this.heap.extras.change(this.held(root), { pinned: false });
+  }
+
+  /** Good until the next collection, unless the object is pinned. */
+  address(root: number): Address {
+    return this.held(root);
+  }
+
+  isNull(root: number): boolean {
+    return this.heap.memory[this.rootSlot(root)] === NULL;
+  }
+
   collectFull(): void {
     this.collector.collect();
     this.scavenger.rememberAll();
-    this.options.onCollection?.('full');
+    this.announce('full');
   }
 
   /** Collects in full instead if there is no young generation, or the old space could not take all of it. */
   collectMinor(): void {
-    if (this.scavenger.collect()) this.options.onCollection?.('minor');
+    if (this.scavenger.collect()) this.announce('minor');
     else this.collectFull();
   }
 
   protected newScavenger(): Scavenger {
     return new Scavenger(this.heap, this.config.tenuringAge);
+  }
+
+  /** The data is read first, since a callback may allocate and so move the objects. */
+  private announce(kind: 'minor' | 'full'): void {
+    const { memory, extras } = this.heap;
+    const due = extras
+      .takeDue()
+      .map((object) => [...memory.subarray(object + HEADER_WORDS, this.weakSlots(object).start)]);
+    this.options.onCollection?.(kind);
+    for (const data of due) this.options.onFinalize?.(data);
+  }
+
+  private allocateWithExtras(root: number, targets: readonly number[], extras: Partial<Extras>): void {
+    const [slot, ...sources] = [root, ...targets].map((index) => this.rootSlot(index));
+    const sizeWords = HEADER_WORDS + WEAK_DATA_WORDS + sources.length;
+    const object = this.reserve(this.homeOf(sizeWords), sizeWords);
+    this.initialise(object, this.heap.shapeFor(sizeWords, 0));
+    // Making room may have moved the targets.
+    const { memory } = this.heap;
+    for (const [index, source] of sources.entries())
+      memory[object + HEADER_WORDS + WEAK_DATA_WORDS + index] = memory[source];
+    this.heap.extras.change(object, extras);
+    memory[slot] = object;
+  }
+
+  private weakSlots(object: Address): Owner {
+    return weakSlotsOf(this.heap.memory, object, this.heap.extras.of(object));
   }
 
   private homeOf(sizeWords: number): FlatSpace {
@@ -245,9 +331,8 @@ export class Mutator {
   }
 
   private dataWord(owner: number, index: number): Address {
-    const { memory } = this.heap;
     const object = this.held(owner);
-    const count = sizeOf(memory, object) - HEADER_WORDS - referenceCountOf(memory, object);
+    const count = this.weakSlots(object).start - object - HEADER_WORDS;
     if (!isWhole(index, 0, count - 1)) throw new OracleError('bad-index', `r${owner} has no data word ${index}`);
     return object + HEADER_WORDS + index;
   }

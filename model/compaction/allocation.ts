@@ -8,20 +8,35 @@ export interface Collected {
   readonly kind: 'minor' | 'full';
 }
 
+/** An object's finalizer has run, and saw these data words. */
+export interface Finalized {
+  readonly type: 'finalized';
+  readonly data: readonly number[];
+}
+
 export interface Room {
   readonly heap: Heap;
-  readonly events: readonly Collected[];
+  readonly events: readonly (Collected | Finalized)[];
   /** Undefined: the heap is full. */
   readonly address?: Address;
 }
 
+function collected(kind: Collected['kind'], before: Heap, heap: Heap): Room {
+  const hadFinalizer = new Set(before.objects.filter(({ finalizer }) => finalizer).map(({ name }) => name));
+  const due = heap.objects.filter(({ name, finalizer }) => hadFinalizer.has(name) && !finalizer);
+  return {
+    heap,
+    events: [{ type: 'collected', kind }, ...due.map(({ data }) => ({ type: 'finalized', data }) as const)],
+  };
+}
+
 export function collectFull(heap: Heap): Room {
-  return { heap: slide(heap), events: [{ type: 'collected', kind: 'full' }] };
+  return collected('full', heap, slide(heap));
 }
 
 export function collectMinor(heap: Heap, config: MutatorConfig): Room {
   const after = minorCollection(heap, config.tenuringAge);
-  return after ? { heap: after, events: [{ type: 'collected', kind: 'minor' }] } : collectFull(heap);
+  return after ? collected('minor', heap, after) : collectFull(heap);
 }
 
 /** The last resort: the old space keeps no dead word. */

@@ -1,13 +1,13 @@
-import { type Address, contains, type Heap, type Space } from '../../spec/compaction/heap.js';
+import { type Address, contains, type Heap, type HeapObject, type Space } from '../../spec/compaction/heap.js';
 import { mark } from './jonkers.js';
 import { densePrefixEnd } from './meaning.js';
 import {
   type Collection,
   classSlotOf,
+  fieldSlotsOf,
   markedObjects,
   place,
   pointerIn,
-  referenceSlotsOf,
   rootSlotsOf,
   runPhases,
   type Work,
@@ -16,10 +16,10 @@ import {
 
 const BLOCK_WORDS = 8;
 
-/** The words of one space after its dense prefix. */
+/** The words of one space from the end of its dense prefix, or from a pinned object. */
 interface OffsetTable {
   readonly space: Space;
-  readonly prefixEnd: Address;
+  readonly start: Address;
   /** One bit for each word: does a live object cover it? */
   readonly bitmap: Uint8Array;
   /** The live words before each block. */
@@ -32,9 +32,9 @@ export function compressor(heap: Heap): Collection {
 }
 
 function adjustAndMove(work: Work, heap: Heap): void {
-  const tables = heap.spaces.map((space) => summarise(work, heap, space));
   const live = markedObjects(work, heap);
-  for (const slot of [...rootSlotsOf(heap), ...live.flatMap(referenceSlotsOf)]) {
+  const tables = heap.spaces.flatMap((space) => summarise(space, live));
+  for (const slot of [...rootSlotsOf(heap), ...live.flatMap(fieldSlotsOf)]) {
     const target = pointerIn(work, slot);
     if (target !== null) write(work, slot, newAddress(tables, target));
   }
@@ -47,26 +47,28 @@ function adjustAndMove(work: Work, heap: Heap): void {
   }
 }
 
-function summarise(work: Work, heap: Heap, space: Space): OffsetTable {
-  const live = markedObjects(work, heap).filter((object) => contains(space, object.address));
+function summarise(space: Space, live: readonly HeapObject[]): OffsetTable[] {
   const prefixEnd = densePrefixEnd(space, live);
+  const sliding = live.filter(({ address }) => contains(space, address) && address >= prefixEnd);
   const bitmap = new Uint8Array(space.top - prefixEnd);
-  for (const { address, sizeWords } of live) {
-    if (address >= prefixEnd) bitmap.fill(1, address - prefixEnd, address - prefixEnd + sizeWords);
-  }
-  const offsets = [0];
-  for (let start = 0; start < bitmap.length; start += BLOCK_WORDS) {
-    offsets.push(offsets[offsets.length - 1] + countBits(bitmap.subarray(start, start + BLOCK_WORDS)));
-  }
-  return { space, prefixEnd, bitmap, offsets };
+  for (const { address, sizeWords } of sliding) bitmap.fill(1, address - prefixEnd, address - prefixEnd + sizeWords);
+  const starts = [prefixEnd, ...sliding.filter(({ pinned }) => pinned).map(({ address }) => address)];
+  return starts.map((start, index) => {
+    const bits = bitmap.subarray(start - prefixEnd, (starts[index + 1] ?? space.top) - prefixEnd);
+    const offsets = [0];
+    for (let bit = 0; bit < bits.length; bit += BLOCK_WORDS) {
+      offsets.push(offsets[offsets.length - 1] + countBits(bits.subarray(bit, bit + BLOCK_WORDS)));
+    }
+    return { space, start, bitmap: bits, offsets };
+  });
 }
 
 function newAddress(tables: readonly OffsetTable[], address: Address): Address {
-  const table = tables.find(({ space, prefixEnd }) => contains(space, address) && address >= prefixEnd);
+  const table = tables.findLast(({ space, start }) => contains(space, address) && address >= start);
   if (!table) return address;
-  const bit = address - table.prefixEnd;
+  const bit = address - table.start;
   const block = Math.floor(bit / BLOCK_WORDS);
-  return table.prefixEnd + table.offsets[block] + countBits(table.bitmap.subarray(block * BLOCK_WORDS, bit));
+  return table.start + table.offsets[block] + countBits(table.bitmap.subarray(block * BLOCK_WORDS, bit));
 }
 
 function countBits(bits: Uint8Array): number {

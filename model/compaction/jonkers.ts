@@ -1,16 +1,18 @@
 import type { Address, Header, Heap, Slot } from '../../spec/compaction/heap.js';
 import { present } from '../draft.js';
-import { destinationsOf, reachable } from './meaning.js';
+import { destinationsOf } from './meaning.js';
+import { survival } from './reachability.js';
 import {
   type Collection,
   classSlotOf,
+  fieldSlotsOf,
   type MarkWord,
   markedObjects,
   place,
   pointerIn,
-  referenceSlotsOf,
   rootSlotsOf,
   runPhases,
+  settleWeakFields,
   type Work,
   write,
 } from './workspace.js';
@@ -21,7 +23,9 @@ export function jonkers(heap: Heap): Collection {
 }
 
 export function mark(work: Work, heap: Heap): void {
-  for (const { address, header } of reachable(heap)) work.markWords.set(address, { kind: 'marked', header });
+  const survivors = survival(heap);
+  for (const { address, header } of survivors.live) work.markWords.set(address, { kind: 'marked', header });
+  settleWeakFields(work, survivors);
 }
 
 /** When the scan reaches an object, its chain holds the roots and the fields to its left. */
@@ -33,7 +37,7 @@ function updateForward(work: Work, heap: Heap): void {
     unthread(work, object.address, present(destinations, object.address));
     const { classAddress } = object;
     if (classAddress !== null && destinations.get(classAddress) !== classAddress) thread(work, classSlotOf(object));
-    for (const slot of referenceSlotsOf(object)) thread(work, slot);
+    for (const slot of fieldSlotsOf(object)) thread(work, slot);
   }
 }
 

@@ -1,18 +1,20 @@
 import { BLANK_HEADER, type Heap, type Slot } from '../../spec/compaction/heap.js';
 import { present } from '../draft.js';
-import { destinationsOf, reachable } from './meaning.js';
+import { destinationsOf } from './meaning.js';
+import { survival } from './reachability.js';
 import {
   type Collection,
   classSlotOf,
+  fieldSlotsOf,
   forwardingAddress,
   markAndSaveHeader,
   markedObjects,
   place,
   pointerIn,
-  referenceSlotsOf,
   restoreHeaders,
   rootSlotsOf,
   runPhases,
+  settleWeakFields,
   type Work,
   write,
 } from './workspace.js';
@@ -23,7 +25,9 @@ export function lisp2(heap: Heap): Collection {
 }
 
 function mark(work: Work, heap: Heap): void {
-  for (const object of reachable(heap)) markAndSaveHeader(work, object);
+  const survivors = survival(heap);
+  for (const object of survivors.live) markAndSaveHeader(work, object);
+  settleWeakFields(work, survivors);
 }
 
 export function forward(work: Work, heap: Heap): void {
@@ -35,7 +39,7 @@ export function forward(work: Work, heap: Heap): void {
 /** Every pointer is read and rewritten, whether or not its target moves. */
 export function adjust(work: Work, heap: Heap): void {
   const live = markedObjects(work, heap);
-  for (const slot of [...rootSlotsOf(heap), ...live.flatMap(referenceSlotsOf)]) adjustAlways(work, slot);
+  for (const slot of [...rootSlotsOf(heap), ...live.flatMap(fieldSlotsOf)]) adjustAlways(work, slot);
   for (const object of live) adjustIfMoved(work, classSlotOf(object));
 }
 

@@ -1,3 +1,4 @@
+import { fieldIndex, fieldsOf, mapFields } from '../../spec/compaction/fields.js';
 import {
   type Address,
   type CollectorSettings,
@@ -11,29 +12,12 @@ import {
   type Space,
 } from '../../spec/compaction/heap.js';
 import { present } from '../draft.js';
+import { survival } from './reachability.js';
 
-/** What every sliding compactor must compute: the reachable objects, in order, packed after the dense prefix. */
+/** What every sliding compactor must compute: the reachable objects, in order, packed after the dense prefix and after each pin. */
 export function slide(heap: Heap): Heap {
-  const live = reachable(heap);
-  return relocate(heap, live, destinationsOf(heap.spaces, live));
-}
-
-/** The objects that the roots lead to, through references and class words, in address order. */
-export function reachable(heap: Heap): HeapObject[] {
-  const objects = objectsByAddress(heap);
-  const reached = new Set<Reference>(heap.roots.map((root) => root.target));
-  // A Set's iterator also visits what is added on the way.
-  for (const address of reached) {
-    if (address === null) continue;
-    const object = present(objects, address);
-    reached.add(object.classAddress);
-    for (const target of object.references) reached.add(target);
-  }
-  return heap.objects.filter((object) => reached.has(object.address));
-}
-
-export function objectsByAddress(heap: Heap): Map<Address, HeapObject> {
-  return new Map(heap.objects.map((object) => [object.address, object]));
+  const { settled } = survival(heap);
+  return relocate(heap, settled, destinationsOf(heap.spaces, settled));
 }
 
 export function allowanceWords(space: Space): number {
@@ -58,8 +42,9 @@ export function destinationsOf(spaces: readonly Space[], live: readonly HeapObje
     const prefixEnd = densePrefixEnd(space, live);
     let free = prefixEnd;
     for (const object of live.filter(({ address }) => contains(space, address))) {
-      destinations.set(object.address, object.address < prefixEnd ? object.address : free);
-      if (object.address >= prefixEnd) free += object.sizeWords;
+      if (object.address < prefixEnd || object.pinned) free = object.address;
+      destinations.set(object.address, free);
+      free += object.sizeWords;
     }
   }
   return destinations;
@@ -72,7 +57,7 @@ export function relocate(heap: Heap, survivors: readonly HeapObject[], to: Reado
     ...object,
     address: present(to, object.address),
     classAddress: follow(object.classAddress),
-    references: object.references.map(follow),
+    ...mapFields(object, follow),
   }));
   const roots = heap.roots.map((root) => ({ ...root, target: follow(root.target) }));
   return { spaces: fitted(heap.spaces, objects), objects, roots };
@@ -86,12 +71,17 @@ export function fitted(spaces: readonly Space[], objects: readonly HeapObject[])
   });
 }
 
-/** The value of every root, class word and reference field. */
+export const slotAt = (object: HeapObject, position: number): Slot =>
+  fieldSlot(object.name, fieldIndex(object, position));
+
+/** The value of every root, class word and field. */
 export function slotValues(heap: Heap): Map<Slot, Reference> {
   const values = new Map(heap.roots.map((root, index) => [rootSlot(index), root.target]));
   for (const object of heap.objects) {
     values.set(fieldSlot(object.name, 'class'), object.classAddress);
-    for (const [index, target] of object.references.entries()) values.set(fieldSlot(object.name, index), target);
+    fieldsOf(object).forEach((target, position) => {
+      values.set(slotAt(object, position), target);
+    });
   }
   return values;
 }
@@ -103,11 +93,12 @@ export function changedSlots(before: Heap, after: Heap): Set<Slot> {
   after.roots.forEach(({ target }, index) => {
     if (target !== before.roots[index].target) changed.add(rootSlot(index));
   });
-  for (const { name, classAddress, references } of after.objects) {
-    const was = present(earlier, name);
-    if (classAddress !== was.classAddress) changed.add(fieldSlot(name, 'class'));
-    references.forEach((target, index) => {
-      if (target !== was.references[index]) changed.add(fieldSlot(name, index));
+  for (const object of after.objects) {
+    const was = present(earlier, object.name);
+    const fields = fieldsOf(was);
+    if (object.classAddress !== was.classAddress) changed.add(fieldSlot(was.name, 'class'));
+    fieldsOf(object).forEach((target, position) => {
+      if (target !== fields[position]) changed.add(slotAt(was, position));
     });
   }
   return changed;
@@ -122,7 +113,7 @@ export function countReferents(targets: readonly Reference[]): Map<Address, numb
 
 /** The entries that SRC's overflow table needs when it has no bound. */
 export function overflowDemand(heap: Heap, rootPolicy: CollectorSettings['rootPolicy']): number {
-  const fields = reachable(heap).flatMap((object) => object.references);
+  const fields = survival(heap).settled.flatMap(fieldsOf);
   const roots = heap.roots.map((root) => root.target);
   const referents = countReferents(rootPolicy === 'thread' ? [...fields, ...roots] : fields);
   const rootEntries = rootPolicy === 'thread' ? 0 : roots.filter((target) => target !== null).length;

@@ -1,5 +1,6 @@
 import type { Draft } from 'immer';
 import { match, P } from 'ts-pattern';
+import { type Fields, mapFields, weakFieldsOf } from '../../spec/compaction/fields.js';
 import {
   type Address,
   BLANK_HEADER,
@@ -18,12 +19,21 @@ import {
   METACLASS_SHAPE,
   type MutatorConfig,
   type MutatorOperation,
+  WEAK_DATA_WORDS,
 } from '../../spec/compaction/program.js';
 import type { Refusal } from '../../spec/errors.js';
 import { isWhole } from '../../spec/words.js';
 import { produce } from '../draft.js';
 import { refusal } from '../refusal.js';
-import { type Collected, collectFull, collectMinor, findRoom, homeOf, type Room } from './allocation.js';
+import {
+  type Collected,
+  collectFull,
+  collectMinor,
+  type Finalized,
+  findRoom,
+  homeOf,
+  type Room,
+} from './allocation.js';
 
 export interface MutatorState {
   readonly config: MutatorConfig;
@@ -32,7 +42,7 @@ export interface MutatorState {
   readonly lastHash: number;
 }
 
-export type MutatorEvent = Collected | Refusal | { readonly type: 'value'; readonly value: number };
+export type MutatorEvent = Collected | Finalized | Refusal | { readonly type: 'value'; readonly value: number };
 
 export interface MutatorStep {
   readonly state: MutatorState;
@@ -81,6 +91,19 @@ export function stepMutator(state: MutatorState, operation: MutatorOperation): M
     .with({ type: P.union('lock', 'unlock') }, ({ type, root }) =>
       editHeld(root, (object) => Object.assign(object.header, { locked: type === 'lock' })),
     )
+    .with({ type: 'weak' }, ({ root, target }) => allocateWeak(state, root, { references: [], weak: [target] }))
+    .with({ type: 'ephemeron' }, ({ root, key, target }) =>
+      allocateWeak(state, root, { references: [], ephemerons: [{ key, value: target }] }),
+    )
+    .with({ type: 'deref' }, ({ root, owner }) => setRoot(root, weakFieldsOf(held(heap, owner))[0]))
+    .with({ type: 'lookup' }, ({ root, owner, key }) => {
+      const [itsKey, value] = weakFieldsOf(held(heap, owner));
+      return setRoot(root, itsKey === held(heap, key).address ? value : null);
+    })
+    .with({ type: 'finalizer' }, ({ root }) => editHeld(root, (object) => Object.assign(object, { finalizer: true })))
+    .with({ type: P.union('pin', 'unpin') }, ({ type, root }) =>
+      editHeld(root, (object) => Object.assign(object, { pinned: type === 'pin' })),
+    )
     .with({ type: 'hash' }, ({ root }) => hash(state, root))
     .with({ type: 'full' }, () => collected(collectFull(heap)))
     .with({ type: 'minor' }, () => collected(collectMinor(heap, config)))
@@ -92,9 +115,11 @@ function objection(heap: Heap, operation: MutatorOperation): Refusal | undefined
     roots.every((root) => isWhole(root, 0, heap.roots.length - 1)) ? undefined : refusal('bad-index', 'no such root');
   const empty = (root: number): Refusal | undefined =>
     badRoot(root) ?? (heap.roots[root].target === null ? refusal('null-reference', `r${root} is null`) : undefined);
-  const badField = (owner: number, fields: 'data' | 'references', index: number): Refusal | undefined =>
+  const badField = (owner: number, fields: 'data' | keyof Fields<Reference>, index: number): Refusal | undefined =>
     empty(owner) ??
-    (isWhole(index, 0, held(heap, owner)[fields].length - 1) ? undefined : refusal('bad-index', 'no such field'));
+    (isWhole(index, 0, (held(heap, owner)[fields]?.length ?? 0) - 1)
+      ? undefined
+      : refusal('bad-index', 'no such field'));
   const unless = (holds: boolean, refused: Refusal): Refusal | undefined => (holds ? undefined : refused);
   const isMetadata = (root: number): boolean =>
     heap.spaces[0].role === 'permanent' && contains(heap.spaces[0], held(heap, root).address);
@@ -124,7 +149,11 @@ function objection(heap: Heap, operation: MutatorOperation): Refusal | undefined
     )
     .with({ type: 'copy' }, ({ root, from }) => badRoot(root, from))
     .with({ type: 'clear' }, ({ root }) => badRoot(root))
-    .with({ type: P.union('hash', 'lock', 'unlock') }, ({ root }) => empty(root))
+    .with({ type: 'weak' }, ({ root, target }) => badRoot(root, target))
+    .with({ type: 'ephemeron' }, ({ root, key, target }) => badRoot(root, key, target))
+    .with({ type: 'deref' }, ({ root, owner }) => badRoot(root) ?? badField(owner, 'weak', 0))
+    .with({ type: 'lookup' }, ({ root, owner, key }) => badRoot(root) ?? badField(owner, 'ephemerons', 0) ?? empty(key))
+    .with({ type: P.union('hash', 'lock', 'unlock', 'finalizer', 'pin', 'unpin') }, ({ root }) => empty(root))
     .with({ type: P.union('full', 'minor') }, () => undefined)
     .exhaustive();
 }
@@ -156,6 +185,21 @@ function allocate(state: MutatorState, root: number, shape: Shape, classRoot?: n
   });
 }
 
+/** `fields` name roots, which are read after any collection that makes the room. */
+function allocateWeak(state: MutatorState, root: number, fields: Fields<number>): MutatorStep {
+  const sizeWords = HEADER_WORDS + WEAK_DATA_WORDS + weakFieldsOf(fields).length;
+  return withRoom(state, homeOf(state.heap, state.config, sizeWords), sizeWords, (draft, address) => {
+    const { roots } = draft.heap;
+    const object = insert(draft, address, { sizeWords, references: 0 }, null);
+    Object.assign(
+      object,
+      mapFields(fields, (index) => roots[index].target),
+    );
+    object.data.length = WEAK_DATA_WORDS;
+    roots[root].target = address;
+  });
+}
+
 /** Makes a metaclass and a class, and the root class if there is none. It always asks for room for all three. */
 function defineClass(state: MutatorState, root: number, instances: Shape): MutatorStep {
   const wordsNeeded = 2 * METACLASS_SHAPE.sizeWords + CLASS_SHAPE.sizeWords;
@@ -182,11 +226,17 @@ function withRoom(
   return { state: produce({ ...state, heap }, (draft) => build(draft, address)), events };
 }
 
-function insert(draft: State, address: Address, shape: Shape, classAddress: Reference, describes?: Shape): void {
+function insert(
+  draft: State,
+  address: Address,
+  shape: Shape,
+  classAddress: Reference,
+  describes?: Shape,
+): Draft<HeapObject> {
   const { sizeWords, references } = shape;
   const { objects, spaces } = draft.heap;
   draft.objectsMade += 1;
-  objects.splice(objects.findLastIndex((object) => object.address < address) + 1, 0, {
+  const object = {
     name: `o${draft.objectsMade}`,
     address,
     sizeWords,
@@ -196,6 +246,8 @@ function insert(draft: State, address: Address, shape: Shape, classAddress: Refe
       ? [describes.sizeWords, describes.references]
       : new Array(sizeWords - HEADER_WORDS - references).fill(0),
     references: new Array(references).fill(null),
-  });
+  };
+  objects.splice(objects.findLastIndex((other) => other.address < address) + 1, 0, object);
   for (const space of spaces) if (contains(space, address)) space.top = Math.max(space.top, address + sizeWords);
+  return object;
 }

@@ -1,5 +1,6 @@
 import type { Draft } from 'immer';
 import { match } from 'ts-pattern';
+import { featuresOf } from '../../spec/compaction/fields.js';
 import {
   type Address,
   BLANK_HEADER,
@@ -10,19 +11,20 @@ import {
 } from '../../spec/compaction/heap.js';
 import { present, produce } from '../draft.js';
 import { adjustAlways, adjustIfMoved } from './lisp2.js';
-import { objectsByAddress } from './meaning.js';
 import { type Plan, planFor } from './parallel-plan.js';
-import { hasFallenBack, type Treatment } from './src.js';
+import { objectsByAddress } from './reachability.js';
+import { src, type Treatment } from './src.js';
 import {
   type Collection,
   classSlotOf,
   closeWorkspace,
+  fallBack,
+  fieldSlotsOf,
   type MarkWord,
   markAndSaveHeader,
   openWorkspace,
   place,
   pointerIn,
-  referenceSlotsOf,
   restoreHeaders,
   rootSlotsOf,
   type Workspace,
@@ -128,13 +130,20 @@ export function stepWorker(setting: Setting, state: ParallelState, index: number
   return produce(state, (draft) => execute(setting, draft, index));
 }
 
-/** Worker `schedule[i]` takes step i, or the next one that can. When the schedule ends they take turns. */
+/**
+ * Worker `schedule[i]` takes step i, or the next one that can. When the schedule ends they take turns.
+ * The workers know only strong references, so a heap with more than those goes to serial SRC.
+ */
 export function parallelSrc(
   heap: Heap,
   settings: CollectorSettings,
   schedule: readonly number[],
   protocol = PROTOCOL,
 ): Collection {
+  if (featuresOf(heap.objects).length > 0) {
+    const serial = src(heap, settings);
+    return { ...serial, events: [{ type: 'ran-serially' }, ...serial.events] };
+  }
   const setting = settingFor(heap, settings, protocol);
   const final = produce(initialParallel(setting), (draft) => {
     const indices = [...draft.workers.keys()];
@@ -170,7 +179,7 @@ function execute(setting: Setting, state: Draft<ParallelState>, index: number): 
       const word = present(work.markWords, object);
       const to = present(setting.plan(work).destinations, object);
       work.markWords.set(object, { kind: 'forwarded', to });
-      if (hasFallenBack(work)) return;
+      if (work.fellBack) return;
       if (to !== object && word.kind === 'threaded') write(work, word.slot, to);
       adjustIfMoved(work, classSlotOf(present(setting.objects, object)));
     })
@@ -223,13 +232,13 @@ function compareAndSwap(
   if (seen === 'unmarked') {
     markAndSaveHeader(work, object);
     if (object.classAddress !== null) worker.queue.push([classSlotOf(object), 'class']);
-    for (const field of referenceSlotsOf(object)) worker.queue.push([field, 'thread']);
+    for (const field of fieldSlotsOf(object)) worker.queue.push([field, 'thread']);
   }
-  if (treatment === 'class' || hasFallenBack(work)) return;
+  if (treatment === 'class' || work.fellBack) return;
   const entries = state.workers.reduce((sum, { overflow }) => sum + overflow.length, 0);
   if (treatment === 'thread' && seen !== 'threaded') work.markWords.set(object.address, { kind: 'threaded', slot });
   else if (entries < setting.settings.overflowBound) worker.overflow.push(slot);
-  else work.events.push({ type: 'fell-back' });
+  else fallBack(work);
 }
 
 /** Worker 0 forwards the classes; then each its chunk; then each adjusts its own overflow table; then they fill blocks. */
@@ -240,9 +249,9 @@ function afterMarking({ heap, plan }: Setting, { workspace, workers }: ParallelS
     objects.map(({ address }) => ({ type: 'forward', object: address }));
   const adjust = (slots: readonly Slot[], always: boolean): Instruction[] =>
     slots.map((slot) => ({ type: 'adjust', slot, always }));
-  const adjustments = hasFallenBack(workspace)
+  const adjustments = workspace.fellBack
     ? [
-        ...adjust([...(index === 0 ? rootSlotsOf(heap) : []), ...mine.flatMap(referenceSlotsOf)], true),
+        ...adjust([...(index === 0 ? rootSlotsOf(heap) : []), ...mine.flatMap(fieldSlotsOf)], true),
         ...adjust(mine.map(classSlotOf), false),
       ]
     : adjust(workers[index].overflow, false);

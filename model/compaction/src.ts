@@ -1,18 +1,21 @@
-import type { Address, CollectorSettings, Heap, Slot } from '../../spec/compaction/heap.js';
+import type { Address, CollectorSettings, Heap, HeapObject, Slot } from '../../spec/compaction/heap.js';
 import { settingsWith } from '../../spec/compaction/validate.js';
 import { present } from '../draft.js';
 import { adjust, adjustAlways, adjustIfMoved, forward, move } from './lisp2.js';
-import { destinationsOf, objectsByAddress } from './meaning.js';
+import { destinationsOf, slotAt } from './meaning.js';
+import { objectsByAddress, survival } from './reachability.js';
 import {
   type Collection,
   classSlotOf,
+  fallBack,
+  fieldSlotsOf,
   isMarked,
   markAndSaveHeader,
   markedObjects,
   pointerIn,
-  referenceSlotsOf,
   rootSlotsOf,
   runPhases,
+  settleWeakFields,
   type Work,
   type Workspace,
   write,
@@ -36,29 +39,42 @@ export function srcAsPrinted(heap: Heap, settings: Partial<CollectorSettings> = 
 function collect(heap: Heap, settings: CollectorSettings, adjustEntry: AdjustEntry): Collection {
   return runPhases(heap, {
     mark: (work) => markAndThread(work, heap, settings),
-    forward: (work) => (hasFallenBack(work) ? goOnAsLisp2(work, heap) : forwardAndAdjust(work, heap, adjustEntry)),
+    forward: (work) => (work.fellBack ? goOnAsLisp2(work, heap) : forwardAndAdjust(work, heap, adjustEntry)),
     move,
   });
 }
 
-/** Table I. A class word marks its class but is never threaded. */
+/** Table I, and then the same for the weak fields, once it is known which of them stay. */
 function markAndThread(work: Work, heap: Heap, settings: CollectorSettings): void {
   const objects = objectsByAddress(heap);
   const pending: [Slot, Treatment][] = rootSlotsOf(heap).map((slot) => [slot, settings.rootPolicy]);
-  for (const [slot, treatment] of pending) {
-    const target = pointerIn(work, slot);
-    if (target === null) continue;
-    if (!isMarked(work, target)) {
-      const object = present(objects, target);
-      markAndSaveHeader(work, object);
-      pending.push([classSlotOf(object), 'class']);
-      for (const field of referenceSlotsOf(object)) pending.push([field, 'thread']);
+  const markObject = (object: HeapObject): void => {
+    if (isMarked(work, object.address)) return;
+    markAndSaveHeader(work, object);
+    pending.push([classSlotOf(object), 'class']);
+    for (const index of object.references.keys()) pending.push([slotAt(object, index), 'thread']);
+  };
+  const visitPending = (): void => {
+    for (const [slot, treatment] of pending) {
+      const target = pointerIn(work, slot);
+      if (target === null) continue;
+      markObject(present(objects, target));
+      // A class word marks its class but is never threaded.
+      if (treatment === 'class' || work.fellBack) continue;
+      if (treatment === 'thread' && !hasReferent(work, target)) work.markWords.set(target, { kind: 'threaded', slot });
+      else if (work.overflow.length < settings.overflowBound) work.overflow.push(slot);
+      else fallBack(work);
     }
-    if (treatment === 'class' || hasFallenBack(work)) continue;
-    if (treatment === 'thread' && !hasReferent(work, target)) work.markWords.set(target, { kind: 'threaded', slot });
-    else if (work.overflow.length < settings.overflowBound) work.overflow.push(slot);
-    else work.events.push({ type: 'fell-back' });
-  }
+    pending.length = 0;
+  };
+  for (const object of heap.objects) if (object.pinned || object.finalizer) markObject(object);
+  visitPending();
+
+  const survivors = survival(heap);
+  settleWeakFields(work, survivors);
+  for (const object of survivors.live)
+    for (const slot of fieldSlotsOf(object).slice(object.references.length)) pending.push([slot, 'thread']);
+  visitPending();
 }
 
 /** Table II. Address order takes the classes first, as section 3.5 requires. */
@@ -83,9 +99,4 @@ function goOnAsLisp2(work: Work, heap: Heap): void {
 
 function hasReferent(work: Workspace, address: Address): boolean {
   return present(work.markWords, address).kind === 'threaded';
-}
-
-/** Marking has no other event, so a fallback is the first. */
-export function hasFallenBack(work: Pick<Workspace, 'events'>): boolean {
-  return work.events[0]?.type === 'fell-back';
 }

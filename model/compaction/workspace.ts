@@ -1,5 +1,6 @@
 import type { Draft } from 'immer';
 import { match } from 'ts-pattern';
+import { fieldsOf, mapFields } from '../../spec/compaction/fields.js';
 import {
   type Address,
   BLANK_HEADER,
@@ -12,7 +13,8 @@ import {
   type Slot,
 } from '../../spec/compaction/heap.js';
 import { present, produce } from '../draft.js';
-import { fitted, slotValues } from './meaning.js';
+import { fitted, slotAt, slotValues } from './meaning.js';
+import type { Survival } from './reachability.js';
 
 /** What a collector may put in a mark word. Jonkers also passes these through slots. */
 export type MarkWord =
@@ -24,7 +26,8 @@ export type MarkWord =
 export type CollectionEvent =
   | { readonly type: 'slot-written'; readonly slot: Slot; readonly value: Reference | MarkWord }
   | { readonly type: 'moved'; readonly object: string; readonly from: Address; readonly to: Address }
-  | { readonly type: 'fell-back' };
+  | { readonly type: 'finalized'; readonly object: string }
+  | { readonly type: 'fell-back' | 'ran-serially' };
 
 /** A heap in mid-collection. Objects are keyed by the address that they had at the start. */
 export interface Workspace {
@@ -34,6 +37,7 @@ export interface Workspace {
   readonly placed: ReadonlyMap<Address, Address>;
   readonly savedHeaders: ReadonlyMap<Address, Header>;
   readonly overflow: readonly Slot[];
+  readonly fellBack: boolean;
   readonly events: readonly CollectionEvent[];
 }
 
@@ -63,16 +67,19 @@ export function openWorkspace(heap: Heap): Workspace {
     placed: new Map(),
     savedHeaders: new Map(),
     overflow: [],
+    fellBack: false,
     events: [],
   };
 }
 
 /** Reads the heap off the workspace: only what the phases wrote counts. */
 export function closeWorkspace(heap: Heap, workspace: Workspace): Heap {
+  const finalized = new Set(workspace.events.map((event) => event.type === 'finalized' && event.object));
   const objects = heap.objects
     .filter((object) => workspace.placed.has(object.address))
-    .map((object) => ({
+    .map(({ finalizer, ...object }) => ({
       ...object,
+      ...(finalizer && !finalized.has(object.name) && { finalizer }),
       address: present(workspace.placed, object.address),
       header: match(present(workspace.markWords, object.address))
         .with({ kind: 'unmarked' }, ({ header }) => header)
@@ -80,7 +87,7 @@ export function closeWorkspace(heap: Heap, workspace: Workspace): Heap {
           throw new Error(`the mark word of ${object.name} is left ${kind}`);
         }),
       classAddress: pointerIn(workspace, classSlotOf(object)),
-      references: referenceSlotsOf(object).map((slot) => pointerIn(workspace, slot)),
+      ...mapFields(object, (_, position) => pointerIn(workspace, slotAt(object, position))),
     }));
   const roots = heap.roots.map((root, index) => ({ ...root, target: pointerIn(workspace, rootSlot(index)) }));
   return { spaces: fitted(heap.spaces, objects), objects, roots };
@@ -88,8 +95,8 @@ export function closeWorkspace(heap: Heap, workspace: Workspace): Heap {
 
 export const rootSlotsOf = (heap: Heap): Slot[] => heap.roots.map((_, index) => rootSlot(index));
 export const classSlotOf = (object: HeapObject): Slot => fieldSlot(object.name, 'class');
-export const referenceSlotsOf = (object: HeapObject): Slot[] =>
-  object.references.map((_, index) => fieldSlot(object.name, index));
+export const fieldSlotsOf = (object: HeapObject): Slot[] =>
+  fieldsOf(object).map((_, position) => slotAt(object, position));
 
 export function pointerIn(work: Workspace, slot: Slot): Reference {
   const value = present(work.slots, slot);
@@ -120,6 +127,22 @@ export function forwardingAddress(work: Workspace, address: Address): Address {
 export function markAndSaveHeader(work: Work, { address, header }: HeapObject): void {
   if (header.hash !== 0 || header.locked || header.age !== 0) work.savedHeaders.set(address, header);
   work.markWords.set(address, { kind: 'marked', header: BLANK_HEADER });
+}
+
+/** The end of marking: clears the weak fields of survivors whose targets died, and names the finalizers that are due. */
+export function settleWeakFields(work: Work, { live, settled }: Survival): void {
+  live.forEach((object, index) => {
+    const fields = fieldsOf(object);
+    fieldsOf(settled[index]).forEach((target, position) => {
+      if (target !== fields[position]) write(work, slotAt(object, position), target);
+    });
+    if (object.finalizer && !settled[index].finalizer) work.events.push({ type: 'finalized', object: object.name });
+  });
+}
+
+export function fallBack(work: Work): void {
+  work.fellBack = true;
+  work.events.push({ type: 'fell-back' });
 }
 
 export function restoreHeaders(work: Work): void {

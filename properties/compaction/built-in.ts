@@ -36,8 +36,9 @@ export const COLLECTORS: readonly CollectorSubject[] = [
 
 function mutatorWith(make: MakeCollector): MakeMutator {
   // A full collection is announced from inside the collector, so that one by any other collector is missed.
-  return (config, settings, onCollection) =>
+  return (config, settings, { onCollection, onFinalize }) =>
     new Mutator(config, {
+      onFinalize,
       collector(heap) {
         const collector = make(heap, settings);
         return { collect: () => collector.collect((phase) => phase === 'mark' && onCollection('full')) };
@@ -73,8 +74,8 @@ export const COMPACTION_CHECKS: readonly Check[] = [
   {
     ...mutatorCheck(
       THREADED_SRC.name,
-      (config, settings, onCollection) =>
-        new Mutator(config, { collector: (heap) => new ParallelSrc(heap, settings), shared: true, onCollection }),
+      (config, settings, hooks) =>
+        new Mutator(config, { collector: (heap) => new ParallelSrc(heap, settings), shared: true, ...hooks }),
       { parallel: true },
     ),
     share: 0.05,

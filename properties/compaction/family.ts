@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { FEATURES } from '../../spec/compaction/fields.js';
 import { COLLECTOR_NAMES, DEFAULT_SETTINGS } from '../../spec/compaction/heap.js';
 import type { Family } from '../family.js';
 import { offersOf, requireMethods, whole } from '../subjects/declaration.js';
@@ -6,6 +7,7 @@ import type { CollectorSubject } from './adapters/collector-subject.js';
 import { COMPACTION_CHECKS } from './built-in.js';
 import { COMPACTION_FAULTS } from './faults/collectors.js';
 import { GENERATION_FAULTS, PARALLEL_FAULTS } from './faults/generations.js';
+import { WEAK_FAULTS } from './faults/weak-and-pinned.js';
 import { compactionPicture } from './picture.js';
 import { openCompactor } from './requests.js';
 import { collectorCheck } from './rules/collector-equals-model.js';
@@ -27,7 +29,10 @@ const compactorLimits = z
   .partial();
 
 export const COMPACTION: Family<CompactorSubject | CollectorSubject> = {
-  kinds: { compactor: { limits: compactorLimits.optional() }, collector: { algorithm: z.enum(COLLECTOR_NAMES) } },
+  kinds: {
+    compactor: { limits: compactorLimits.optional() },
+    collector: { algorithm: z.enum(COLLECTOR_NAMES), features: z.array(z.enum(FEATURES)).optional() },
+  },
   openOver: openCompactor,
   async checksFor(subject, link) {
     if (subject.kind === 'collector') return [{ ...collectorCheck(subject), assess: assessCompaction }];
@@ -40,6 +45,6 @@ export const COMPACTION: Family<CompactorSubject | CollectorSubject> = {
   },
   builtIn: COMPACTION_CHECKS,
   refuted: REFUTED_COMPACTION_CLAIMS,
-  faults: [...COMPACTION_FAULTS, ...GENERATION_FAULTS, ...PARALLEL_FAULTS],
+  faults: [...COMPACTION_FAULTS, ...WEAK_FAULTS, ...GENERATION_FAULTS, ...PARALLEL_FAULTS],
   picture: compactionPicture,
 };

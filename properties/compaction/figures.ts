@@ -1,4 +1,5 @@
 import { countReferents } from '../../model/compaction/meaning.js';
+import { fieldsOf } from '../../spec/compaction/fields.js';
 import { type Graph, objectsOf } from '../../spec/compaction/graph.js';
 import type { OverflowReport } from '../../spec/compaction/heap.js';
 import { diceFor } from '../engine/arbitrary.js';
@@ -50,12 +51,13 @@ export function figuresOf(
   const after = typeof heap === 'string' ? { objects: [], roots: [] } : heap;
   let objectsMoved = 0;
   let slotsChanged = after.roots.filter((root, index) => root.target !== before.roots[index].target).length;
-  after.objects.slice(0, live.length).forEach(({ address, classAddress, references }, index) => {
+  after.objects.slice(0, live.length).forEach((now, index) => {
     const was = live[index];
-    objectsMoved += Number(address !== was.address);
+    const fields = fieldsOf(was);
+    objectsMoved += Number(now.address !== was.address);
     slotsChanged +=
-      Number(classAddress !== was.classAddress) +
-      references.filter((target, field) => target !== was.references[field]).length;
+      Number(now.classAddress !== was.classAddress) +
+      fieldsOf(now).filter((target, position) => target !== fields[position]).length;
   });
   return { objectsMoved, slotsRead, slotsWritten: new Set(written).size, slotsChanged, overflow };
 }

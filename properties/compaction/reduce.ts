@@ -1,3 +1,4 @@
+import { mapFields } from '../../spec/compaction/fields.js';
 import {
   type Graph,
   type GraphObject,
@@ -99,7 +100,7 @@ function objectRemoval(makeRedirect: MakeRedirect): Removal<HeapCase> {
           .map((object) => ({
             ...object,
             className: removed.has(object.className ?? '') ? null : object.className,
-            references: object.references.map((target) => follow(target, object.name)),
+            ...mapFields(object, (target) => follow(target, object.name)),
             data: object.data.map((datum) => (typeof datum !== 'number' && removed.has(datum.addressOf) ? 0 : datum)),
           })),
       );
@@ -145,6 +146,10 @@ const BULK_EDITS: readonly (readonly [
 ])[] = [
   [({ data }) => data.length > 0, () => ({ data: [] })],
   [({ header }) => header.hash > 0 || header.age > 0 || header.locked, () => ({ header: BLANK_HEADER })],
+  [({ weak }) => weak !== undefined, () => ({ weak: undefined })],
+  [({ ephemerons }) => ephemerons !== undefined, () => ({ ephemerons: undefined })],
+  [({ pinned }) => pinned === true, () => ({ pinned: undefined })],
+  [({ finalizer }) => finalizer === true, () => ({ finalizer: undefined })],
   [({ className }) => className !== null, () => ({ className: null })],
   [
     ({ references }) => references.includes(null),
@@ -210,6 +215,11 @@ function* objectEdits(
 ): Generator<Partial<GraphObject>> {
   const { references, data, header } = object;
   if (object.className !== null) yield { className: null };
+  for (const flag of ['pinned', 'finalizer'] as const) if (object[flag]) yield { [flag]: undefined };
+  for (const kind of ['weak', 'ephemerons'] as const) {
+    const fields = object[kind] ?? [];
+    for (const index of fields.keys()) yield { [kind]: fields.length > 1 ? fields.toSpliced(index, 1) : undefined };
+  }
   if (references.length + data.length > 1) yield { references: [], data: [] };
   if (references.length > 0) yield { references: [], data: data.length > 0 ? data : [0] };
   for (const blankWords of smaller(object.blankWords)) yield { blankWords };
@@ -241,7 +251,7 @@ function renamed(heap: HeapCase): HeapCase {
       ...object,
       name: rename(object.name),
       className: rename(object.className),
-      references: object.references.map(rename),
+      ...mapFields(object, rename),
       data: object.data.map((datum) => (typeof datum === 'number' ? datum : { addressOf: rename(datum.addressOf) })),
     })),
   );

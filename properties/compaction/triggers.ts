@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { caseSize } from '../../spec/case.js';
+import { mapFields } from '../../spec/compaction/fields.js';
 import type { GraphObject, HeapCase } from '../../spec/compaction/graph.js';
 import { BLANK_HEADER, DEFAULT_SETTINGS } from '../../spec/compaction/heap.js';
 import type { Trigger } from '../engine/check.js';
@@ -29,6 +30,12 @@ const TRIGGERS: readonly Trigger<HeapCase>[] = [
     what: 'a bound on the overflow table',
     without: (heap) => ({ ...heap, settings: { ...heap.settings, overflowBound: DEFAULT_SETTINGS.overflowBound } }),
   },
+  inEachObject('weak fields and ephemerons', (object) => ({
+    ...object,
+    ...mapFields(object, (target, position) => (position < object.references.length ? target : null)),
+  })),
+  inEachObject('pinned objects', ({ pinned, ...object }) => object),
+  inEachObject('finalizers', ({ finalizer, ...object }) => object),
   inEachObject('hashes and locks', (object) => ({ ...object, header: BLANK_HEADER })),
   inEachObject('data that looks like an address', (object) => ({
     ...object,

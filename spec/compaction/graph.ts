@@ -1,4 +1,5 @@
 import { badInput, quote } from '../errors.js';
+import { type Fields, type Flags, fieldsOf, mapFields } from './fields.js';
 import {
   type Address,
   BLANK_HEADER,
@@ -15,9 +16,8 @@ import { validateHeap } from './validate.js';
 /** A number, or a non-pointer that happens to equal an object's address. */
 export type Datum = number | { readonly addressOf: string };
 
-export interface GraphObject {
+export interface GraphObject extends Fields<string | null>, Flags {
   readonly name: string;
-  readonly references: readonly (string | null)[];
   readonly data: readonly Datum[];
   readonly header: Header;
   readonly className: string | null;
@@ -64,7 +64,7 @@ export function objectsOf(graph: Graph): GraphObject[] {
 }
 
 export function sizeWordsOf(object: GraphObject): number {
-  return HEADER_WORDS + object.data.length + object.blankWords + object.references.length;
+  return HEADER_WORDS + object.data.length + object.blankWords + fieldsOf(object).length;
 }
 
 /** Gives every object its address. Throws an `OracleError` if the result is no valid heap. */
@@ -107,7 +107,9 @@ export function placed(graph: Graph): Heap {
         header: object.header,
         classAddress: resolve(object.className, user),
         data: object.data.map((datum) => (typeof datum === 'number' ? datum : addressOf(datum.addressOf, user))),
-        references: object.references.map((name) => resolve(name, user)),
+        ...mapFields(object, (name) => resolve(name, user)),
+        ...(object.pinned && { pinned: true }),
+        ...(object.finalizer && { finalizer: true }),
       };
     }),
   };

@@ -1,6 +1,7 @@
 import { match, P } from 'ts-pattern';
 import { badInput, OracleError, quote, relocated } from '../errors.js';
 import { attributesFrom, choiceFrom, forEachLine, numberFrom, requireUsage, type Text, wholeFrom } from '../words.js';
+import type { Ephemeron } from './fields.js';
 import {
   type Datum,
   type GraphObject,
@@ -24,6 +25,10 @@ import { SETTING_KEYWORDS, settingLines, withSettingLine } from './settings-text
 import { validateDeadRatio } from './validate.js';
 
 export const HEAP_KEYWORDS = ['space', 'object', 'root', 'schedule', ...SETTING_KEYWORDS] as const;
+
+const FLAGS = ['locked', 'pinned', 'finalizer'] as const;
+const LISTS = ['refs', 'weak', 'ephemerons', 'data'] as const;
+const OBJECT_ATTRIBUTES = [...LISTS, 'size', 'at', 'class', 'hash', 'age', ...FLAGS] as const;
 
 export interface SpaceLine extends Pick<GraphSpace, 'role' | 'deadRatio'> {
   readonly capacityWords?: number;
@@ -106,16 +111,20 @@ function addObject(space: OpenSpace, [, name, ...rest]: readonly string[]): void
   if (name === undefined || name.includes(',') || targetFrom(name) === null) {
     throw badInput(`an object needs a name that has no comma and is not null, found ${quote(name ?? '')}`);
   }
-  const given = attributesFrom(rest, ['refs', 'data', 'size', 'at', 'class', 'hash', 'age', 'locked']);
-  const list = (key: 'refs' | 'data'): string[] => given.get(key)?.split(',') ?? [];
+  const given = attributesFrom(rest, OBJECT_ATTRIBUTES);
+  const list = (key: (typeof LISTS)[number]): string[] => given.get(key)?.split(',') ?? [];
   const whole = (key: 'size' | 'at' | 'hash' | 'age', least: number, most: number): number =>
     wholeFrom(given.get(key) ?? String(least), key, least, most);
-  if (given.get('locked')) throw badInput('locked takes no value');
+  for (const flag of FLAGS) if (given.get(flag)) throw badInput(`${flag} takes no value`);
   const bare = graphObject(name, {
     references: list('refs').map(targetFrom),
     data: list('data').map(datumFrom),
     className: given.get('class') ?? null,
     header: { hash: whole('hash', 0, MAX_HASH), locked: given.has('locked'), age: whole('age', 0, MAX_AGE) },
+    ...(given.has('weak') && { weak: list('weak').map(targetFrom) }),
+    ...(given.has('ephemerons') && { ephemerons: list('ephemerons').map(ephemeronFrom) }),
+    ...(given.has('pinned') && { pinned: true }),
+    ...(given.has('finalizer') && { finalizer: true }),
   });
   const sizeWords = whole('size', sizeWordsOf(bare), MAX_HEAP_WORDS);
   const offsetWords = given.has('at') ? whole('at', 0, MAX_HEAP_WORDS) : space.usedWords;
@@ -134,6 +143,12 @@ function addObject(space: OpenSpace, [, name, ...rest]: readonly string[]): void
 
 function targetFrom(word: string): string | null {
   return word.toLowerCase() === 'null' ? null : word;
+}
+
+function ephemeronFrom(word: string): Ephemeron<string | null> {
+  const names = word.split(':');
+  if (names.length !== 2) throw badInput(`an ephemeron is KEY:VALUE, not ${quote(word)}`);
+  return { key: targetFrom(names[0]), value: targetFrom(names[1]) };
 }
 
 function datumFrom(word: string): Datum {
@@ -162,11 +177,13 @@ function spaceLines(space: GraphSpace): string[] {
 }
 
 function objectLine(object: GraphObject, offsetWords: number): string {
-  const { name, references, data, className, header } = object;
+  const { name, references, weak = [], ephemerons = [], data, className, header } = object;
   const showDatum = (datum: Datum): string => (typeof datum === 'number' ? String(datum) : `&${datum.addressOf}`);
   return [
     `object ${name}`,
     references.length > 0 && `refs=${references.map(String).join(',')}`,
+    weak.length > 0 && `weak=${weak.map(String).join(',')}`,
+    ephemerons.length > 0 && `ephemerons=${ephemerons.map(({ key, value }) => `${key}:${value}`).join(',')}`,
     data.length > 0 && `data=${data.map(showDatum).join(',')}`,
     object.blankWords > 0 && `size=${sizeWordsOf(object)}`,
     object.gapWords > 0 && `at=${offsetWords}`,
@@ -174,6 +191,8 @@ function objectLine(object: GraphObject, offsetWords: number): string {
     header.hash > 0 && `hash=${header.hash}`,
     header.age > 0 && `age=${header.age}`,
     header.locked && 'locked',
+    object.pinned && 'pinned',
+    object.finalizer && 'finalizer',
   ]
     .filter(Boolean)
     .join(' ');

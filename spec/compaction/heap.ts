@@ -1,3 +1,5 @@
+import type { FieldIndex, Fields, Flags } from './fields.js';
+
 /** An index of a 32-bit word. */
 export type Address = number;
 export type Reference = Address | null;
@@ -34,8 +36,8 @@ export interface Header {
 
 export const BLANK_HEADER: Header = { hash: 0, locked: false, age: 0 };
 
-/** In memory: mark word, class word, data, references. Data words that `data` does not list are 0. */
-export interface HeapObject {
+/** In memory: mark word, class word, data, fields. Data words that `data` does not list are 0. */
+export interface HeapObject extends Fields<Reference>, Flags {
   readonly name: string;
   readonly address: Address;
   readonly sizeWords: number;
@@ -43,7 +45,6 @@ export interface HeapObject {
   /** A class in the heap, whose first two data words are this object's size and reference count. Null: a built-in shape. */
   readonly classAddress: Reference;
   readonly data: readonly number[];
-  readonly references: readonly Reference[];
 }
 
 /** Words below `top` that no object covers are filler. */
@@ -69,10 +70,10 @@ export interface Heap {
 }
 
 /** A place that holds a pointer, named by owner and index, so that the name outlives a move. */
-export type Slot = `root ${number}` | `${string}[${number | 'class'}]`;
+export type Slot = `root ${number}` | `${string}[${FieldIndex | 'class'}]`;
 
 export const rootSlot = (index: number): Slot => `root ${index}`;
-export const fieldSlot = (owner: string, index: number | 'class'): Slot => `${owner}[${index}]`;
+export const fieldSlot = (owner: string, index: FieldIndex | 'class'): Slot => `${owner}[${index}]`;
 
 export const contains = (space: Space, address: Address): boolean =>
   address >= space.start && address < space.start + space.capacityWords;
@@ -104,4 +105,6 @@ export type CollectorName = (typeof COLLECTOR_NAMES)[number];
 export interface OverflowReport {
   readonly entries: number;
   readonly fellBack: boolean;
+  /** Parallel SRC handed the heap to the serial code. */
+  readonly ranSerially?: boolean;
 }

@@ -20,10 +20,17 @@ const OPERANDS: Readonly<Record<MutatorOperation['type'], readonly string[]>> = 
   hash: ['root'],
   lock: ['root'],
   unlock: ['root'],
+  weak: ['root', 'target'],
+  deref: ['root', 'owner'],
+  ephemeron: ['root', 'key', 'target'],
+  lookup: ['root', 'owner', 'key'],
+  finalizer: ['root'],
+  pin: ['root'],
+  unpin: ['root'],
   full: [],
   minor: [],
 };
-const ROOT_OPERANDS = ['root', 'owner', 'from', 'classRoot'];
+const ROOT_OPERANDS = ['root', 'owner', 'from', 'classRoot', 'target', 'key'];
 const TYPES = Object.keys(OPERANDS) as MutatorOperation['type'][];
 const LIMITS = { roots: 'roots', 'tenuring-age': 'tenuringAge', 'large-words': 'largeWords' } as const;
 const KEYWORDS = [...TYPES, 'space', 'roots', 'tenuring-age', 'large-words', ...SETTING_KEYWORDS] as const;

@@ -13,7 +13,11 @@ export type MutatorOperation =
   | { readonly type: 'copy'; readonly root: number; readonly from: number }
   | { readonly type: 'get'; readonly owner: number; readonly index: number }
   | { readonly type: 'set'; readonly owner: number; readonly index: number; readonly value: number }
-  | { readonly type: 'clear' | 'hash' | 'lock' | 'unlock'; readonly root: number }
+  | { readonly type: 'weak'; readonly root: number; readonly target: number }
+  | { readonly type: 'deref'; readonly root: number; readonly owner: number }
+  | { readonly type: 'ephemeron'; readonly root: number; readonly key: number; readonly target: number }
+  | { readonly type: 'lookup'; readonly root: number; readonly owner: number; readonly key: number }
+  | { readonly type: 'clear' | 'hash' | 'lock' | 'unlock' | 'finalizer' | 'pin' | 'unpin'; readonly root: number }
   | { readonly type: 'full' | 'minor' };
 
 export interface SpaceConfig {
@@ -45,6 +49,9 @@ export interface ProgramCase {
 export const METACLASS_SHAPE = { sizeWords: 4, references: 0 } as const;
 /** A class has one reference, for its static state. */
 export const CLASS_SHAPE = { sizeWords: 5, references: 1 } as const;
+
+/** A weak reference and an ephemeron are objects with this many data words. */
+export const WEAK_DATA_WORDS = 1;
 
 /** Checks the config and gives its spaces, empty and end to end. */
 export function emptySpaces(config: MutatorConfig): Space[] {

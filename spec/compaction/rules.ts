@@ -1,6 +1,7 @@
 import type { Rule } from '../rule.js';
 
 const paper = (section: string): string => `Wegiel and Krintz 2009, ${section}`;
+const BEYOND = 'What runtimes need, and the paper leaves out';
 
 export const COMPACTION_RULES = {
   'compaction.graph-preserved': {
@@ -34,24 +35,48 @@ export const COMPACTION_RULES = {
     source: paper('section 2'),
   },
   'compaction.packed-after-prefix': {
-    statement: 'From the first object that moves, each reachable object starts where the one before it ends.',
+    statement:
+      'From the first object that moves, each reachable object that is not pinned starts where the one before it ends.',
     source: paper('sections 2 and 3'),
   },
   'compaction.prefix-within-allowance': {
     statement:
-      "The dead space left below the top of a space is at most ⌊capacity × ratio / 100⌋ words. At the contract level it is at most the subject's allowance, and without one there is none.",
+      "The dead space left below the top of a space is at most ⌊capacity × ratio / 100⌋ words. At the contract level it is at most the subject's allowance, and without one there is none. The gap before a pinned object does not count.",
     source: paper('sections 3 and 5.6'),
     departure:
       "The paper leaves the method open; we take that of HotSpot's serial collector. Going up, a maximal dead run " +
       'that fits what is left of the allowance stays as a filler, and the first that does not ends the prefix. ' +
       'A dead run at the top is always reclaimed, since that moves nothing.',
   },
+  'compaction.pinned-objects-stay': {
+    statement:
+      'A pinned object survives, where it is. Those before it pack below it, a filler takes the gap, and those after it pack behind it.',
+    source: BEYOND,
+  },
+  'compaction.weak-fields-follow-or-clear': {
+    statement:
+      'A weak field leads to the same object as before if that is strongly reachable: from a root or a pinned object, ' +
+      'through references, class words and the values of ephemerons whose keys are. Otherwise it is null.',
+    source: BEYOND,
+  },
+  'compaction.ephemerons-follow-their-keys': {
+    statement:
+      'An ephemeron whose key is strongly reachable keeps its key and its value. Otherwise both are null, even if the value leads to the key.',
+    source: 'Hayes 1997, Ephemerons: a new finalization mechanism',
+  },
+  'compaction.finalized-when-unreachable': {
+    statement:
+      'An object loses its finalizer in the first collection at which it is not strongly reachable, and in no other. ' +
+      'That collection keeps it and all that it reaches, after it has cleared the weak fields that lead to them.',
+    source: BEYOND,
+  },
   'compaction.allocates-after-survivors': {
     statement: 'The first object allocated after a collection starts where the last survivor ends.',
     source: paper('section 1'),
   },
   'compaction.second-collection-moves-nothing': {
-    statement: 'A second collection with the same settings leaves the heap as the first left it.',
+    statement:
+      'A second collection with the same settings leaves the heap as the first left it, but for what the first kept for a finalizer.',
     source: 'Follows from the meaning of sliding compaction',
   },
   'compaction.heap-stays-walkable': {
@@ -95,19 +120,36 @@ export const COMPACTION_RULES = {
   },
   'src.updates-exactly-changed': {
     statement:
-      'The slots that SRC writes are exactly the slots whose value Lisp2 changes, class words included, ' +
+      'The slots that SRC writes are exactly the slots whose value Lisp2 changes, class words and cleared weak fields included, ' +
       'and it writes each once. This does not apply after a fallback.',
     source: paper('sections 3 and 3.2'),
     departure: 'Lines 11 to 15 of Table II, and the update of class words, write only if the target moves.',
   },
   'src.overflow-has-stated-size': {
     statement:
-      'The overflow table has one entry for each referent of a live object after its first, class words aside. ' +
+      'The overflow table has one entry for each referent of a live object after its first, class words and cleared fields aside. ' +
       'Under the root policy "overflow", roots are not counted as referents and each non-null root has an entry.',
     source: paper('sections 3.1 and 4.2'),
     departure:
       'An object that was marked through a root or a class word still takes its first referent into its header, ' +
       'so the size does not depend on the marking order. The policy "thread" is the improvement that section 4.2 leaves untried.',
+  },
+  'src.weak-slot-costs-at-most-one-entry': {
+    statement:
+      'SRC visits weak fields and ephemerons once marking is over. One that is cleared costs a write and no overflow entry. ' +
+      "One that stays is a referent like any other: it may be its target's single referent, and otherwise takes one entry.",
+    source: BEYOND,
+  },
+  'src.weak-slots-thread-during-marking': {
+    statement: 'SRC may thread a weak field as soon as marking meets it, as it does a reference.',
+    source: paper('Table I, if applied to every pointer field'),
+    departure: 'A threaded header is a marked header, so the weak field keeps its target alive.',
+    refuted: true,
+  },
+  'src.serial-handover-is-reported': {
+    statement:
+      'Parallel SRC hands a heap to the serial code exactly when it has a weak field, an ephemeron, a finalizer or a pin, and says so.',
+    source: BEYOND,
   },
   'src.overflow-within-bound': {
     statement: 'The overflow table never passes its bound, and SRC falls back exactly when it would.',
@@ -157,14 +199,16 @@ export const COMPACTION_RULES = {
   'mutator.equals-model': {
     statement:
       'After each operation of a program, over any number of collections, the mutator has the same heap as the model, ' +
-      'has read the same values and has refused the same operations.',
+      'has read the same values, has run the same finalizers and has refused the same operations.',
     source: paper('sections 4.1 and 5.1'),
     departure:
       'A minor collection runs only when the old space could take every young word; otherwise a full one runs. ' +
+      'It leaves a pinned object in place, and promotes every survivor while neither survivor space is empty. ' +
       'Before it gives up, an allocation collects once more with no dead space allowed in the old space.',
   },
   'mutator.collections-are-invisible': {
-    statement: 'No collection, minor or full, changes the graph, data, hashes or locks that the program can reach.',
+    statement:
+      'No collection, minor or full, changes the graph, data, hashes or locks that the program can reach through references.',
     source: paper('section 4.1'),
   },
 } as const satisfies Record<string, Rule>;

@@ -1,5 +1,6 @@
 import { badInput, within } from '../errors.js';
 import { requireWhole } from '../words.js';
+import { fieldsOf } from './fields.js';
 import {
   type Address,
   type CollectorSettings,
@@ -29,7 +30,7 @@ export function validateHeap(heap: Heap): void {
       names.add(object.name);
       validateContents(object);
       validatePlace(object, heap.objects[index - 1], heap.spaces);
-      for (const target of object.references) validateTarget(target, objects);
+      for (const target of fieldsOf(object)) validateTarget(target, objects);
       validateClass(object, objects, heap.spaces[0]);
     });
   });
@@ -72,8 +73,9 @@ export function settingsWith(given: Partial<CollectorSettings>): CollectorSettin
   return settings;
 }
 
-function validateContents({ sizeWords, data, references, header }: HeapObject): void {
-  requireWhole(sizeWords, 'its size in words', HEADER_WORDS + data.length + references.length, MAX_HEAP_WORDS);
+function validateContents(object: HeapObject): void {
+  const { sizeWords, data, header } = object;
+  requireWhole(sizeWords, 'its size in words', HEADER_WORDS + data.length + fieldsOf(object).length, MAX_HEAP_WORDS);
   requireWhole(header.hash, 'its hash', 0, MAX_HASH);
   requireWhole(header.age, 'its age', 0, MAX_AGE);
   for (const word of data) requireWhole(word, 'a data word', -(2 ** 31), 2 ** 31 - 1);

@@ -2,12 +2,16 @@ import type { CollectorSettings, OverflowReport } from '../../../spec/compaction
 import { settingsWith } from '../../../spec/compaction/validate.js';
 import { badInput } from '../../../spec/errors.js';
 import type { FlatHeap } from '../flat-heap.js';
+import { Src } from '../src.js';
 import { Control, newJob } from './job.js';
 import { WorkerPool } from './pool.js';
 
 let sharedPool: WorkerPool | undefined;
 
-/** Parallel SRC, section 3.6, on worker threads. The heap must be `shared`. `collect` blocks until they are done. */
+/**
+ * Parallel SRC, section 3.6, on worker threads. The heap must be `shared`. `collect` blocks until they are done.
+ * A heap with weak fields, ephemerons, finalizers or pins goes to serial SRC, and the report says `ranSerially`.
+ */
 export class ParallelSrc {
   readonly settings: CollectorSettings;
   private report: OverflowReport = { entries: 0, fellBack: false };
@@ -26,7 +30,13 @@ export class ParallelSrc {
   }
 
   /** @internal */
-  collectOn(pool: WorkerPool, extra?: unknown): void {
+  collectOn(pool: WorkerPool, extra?: unknown, onSerialPhase?: (name: string) => void): void {
+    if (!this.heap.extras.isEmpty) {
+      const serial = new Src(this.heap, this.settings);
+      serial.collect(onSerialPhase);
+      this.report = { ...serial.overflowReport(), ranSerially: true };
+      return;
+    }
     const job = newJob(this.heap, this.settings, extra);
     pool.run(job);
     for (const [index, space] of this.heap.spaces.entries()) space.top = job.control[Control.newTops + index];

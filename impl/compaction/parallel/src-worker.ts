@@ -117,11 +117,10 @@ export class SrcWorker extends Src {
     const { control } = this.job;
     const { spaces } = this.heap;
     this.fellBack = control[Control.fellBack] === 1;
-    this.firstMoved = this.heap.heapEnd;
     for (let space = Number(this.hasClasses); space < spaces.length; space++) {
       const summary = summarise(this.job, space, this.allowanceWords(spaces[space]));
       this.summaries[space] = summary;
-      if (summary.prefixEnd < summary.lastEnd) this.endPrefix(space, summary.prefixEnd);
+      if (summary.prefixEnd < summary.lastEnd) this.startStretch(space, summary.prefixEnd);
       if (this.index > 0) continue;
       control[Control.newTops + space] = summary.newTop;
       this.setFill(space, 0, summary.prefixEnd, summary.prefixEnd);
@@ -129,12 +128,12 @@ export class SrcWorker extends Src {
     }
     if (this.hasClasses && this.index === 0) {
       this.assignDestinations(0);
-      control[Control.movedClassesStart] = this.prefixEnds[0];
+      control[Control.movedClassesStart] = this.movedClassesEnd > 0 ? this.movedClassesStart : spaces[0].top;
       control[Control.newTops] = this.newTops[0];
     }
     this.team.barrier();
-    if (this.hasClasses && control[Control.movedClassesStart] < spaces[0].top)
-      this.endPrefix(0, control[Control.movedClassesStart]);
+    if (this.hasClasses && this.index > 0 && control[Control.movedClassesStart] < spaces[0].top)
+      this.startStretch(0, control[Control.movedClassesStart]);
   }
 
   private forwardAndAdjustChunk(): void {

@@ -2,8 +2,8 @@ import { loadHeap, readHeap } from '../../../impl/compaction/codec.js';
 import type { Collector } from '../../../impl/compaction/collector.js';
 import type { FlatHeap } from '../../../impl/compaction/flat-heap.js';
 import { Src } from '../../../impl/compaction/src.js';
-import { hasFallenBack } from '../../../model/compaction/src.js';
 import type { Collection } from '../../../model/compaction/workspace.js';
+import { FEATURES, type Feature } from '../../../spec/compaction/fields.js';
 import type { CollectorName, CollectorSettings, Heap, OverflowReport, Slot } from '../../../spec/compaction/heap.js';
 import { OracleError } from '../../../spec/errors.js';
 import type { Awaitable } from '../../engine/dialogue.js';
@@ -32,6 +32,10 @@ export interface CollectorSubject {
   readonly name: string;
   /** The algorithm that it implements. */
   readonly algorithm: CollectorName;
+  /** What its heaps may have beyond strong references. Nothing, by default. */
+  readonly features?: readonly Feature[];
+  /** @internal It is parallel, and leaves heaps with any of its features to serial code. */
+  readonly handsOver?: boolean;
   open(heap: Heap, settings: CollectorSettings, schedule: readonly number[]): Awaitable<CollectorSession>;
 }
 
@@ -42,6 +46,7 @@ export function flatCollector(name: string, algorithm: CollectorName, make: Make
     kind: 'collector',
     name,
     algorithm,
+    features: FEATURES,
     open(heap, settings) {
       const flat = loadHeap(heap);
       const collector = make(flat, settings);
@@ -76,9 +81,10 @@ export function walk(flat: FlatHeap, original?: Heap): Heap | string {
 export function outcomeOf(run: () => Collection): CollectorOutcome {
   try {
     const { heap, events, phases } = run();
+    const { overflow, fellBack } = phases[0].workspace;
     return {
       heap,
-      overflow: { entries: phases[0].workspace.overflow.length, fellBack: hasFallenBack({ events }) },
+      overflow: { entries: overflow.length, fellBack, ranSerially: events[0]?.type === 'ran-serially' },
       written: events.flatMap((event) => (event.type === 'slot-written' ? [event.slot] : [])),
     };
   } catch (error) {

@@ -1,4 +1,4 @@
-import { reachable } from '../../../model/compaction/meaning.js';
+import { reachable } from '../../../model/compaction/reachability.js';
 import type { Datum, Graph, GraphObject } from '../../../spec/compaction/graph.js';
 import { objectsOf } from '../../../spec/compaction/graph.js';
 import {
@@ -107,7 +107,7 @@ export class ForeignHeap {
   }
 
   /**
-   * Reads objects for `followGraph`. In a long path each read would wait for the one before, so it also reads the
+   * Reads objects for a `GraphWalk`. In a long path each read would wait for the one before, so it also reads the
    * live neighbours that follow an object, which any sliding compactor moves by the same distance.
    */
   looker(before: Heap): Look {

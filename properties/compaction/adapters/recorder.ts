@@ -1,5 +1,7 @@
 import type { FlatHeap } from '../../../impl/compaction/flat-heap.js';
 import { CLASS_WORD } from '../../../impl/compaction/layout.js';
+import { slotAt as slotName } from '../../../model/compaction/meaning.js';
+import { fieldsOf } from '../../../spec/compaction/fields.js';
 import { fieldSlot, type Heap, rootSlot, type Slot } from '../../../spec/compaction/heap.js';
 
 export interface Recording {
@@ -48,6 +50,8 @@ export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: str
   try {
     collect((phase) => {
       isMarking = phase === 'mark';
+      // A gap may start on what was a dead object's slot. A filler that hits a live one shows in the heap.
+      if (phase === 'fill-gaps') slotAt.fill(0);
     });
   } finally {
     flat.memory = memory;
@@ -69,16 +73,19 @@ export function numberSlots(flat: FlatHeap, { roots, objects }: Heap): SlotNumbe
   const owners: number[] = [-1];
   const classSlots: number[] = [];
   for (const index of roots.keys()) slotAt[flat.heapEnd + index] = owners.push(-1) - 1;
-  objects.forEach(({ address, sizeWords, references }, owner) => {
+  objects.forEach((object, owner) => {
+    const { address, sizeWords, references } = object;
+    const [end, fields] = [address + sizeWords, fieldsOf(object).length];
     slotAt[address + CLASS_WORD] = owners.length;
     classSlots.push(owners.push(owner) - 1);
-    for (let word = address + sizeWords - references.length; word < address + sizeWords; word++)
-      slotAt[word] = owners.push(owner) - 1;
+    for (let word = end - references.length; word < end; word++) slotAt[word] = owners.push(owner) - 1;
+    for (let word = end - fields; word < end - references.length; word++) slotAt[word] = owners.push(owner) - 1;
   });
   const nameOf = (slot: number): Slot => {
     const owner = owners[slot];
     if (owner < 0) return rootSlot(slot - 1);
-    return fieldSlot(objects[owner].name, slot === classSlots[owner] ? 'class' : slot - classSlots[owner] - 1);
+    const position = slot - classSlots[owner] - 1;
+    return position < 0 ? fieldSlot(objects[owner].name, 'class') : slotName(objects[owner], position);
   };
   // Every walk reads class words, to learn sizes, so they would only blur the figure.
   const countRead = (wasRead: Uint8Array): number =>

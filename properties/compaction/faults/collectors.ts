@@ -27,9 +27,14 @@ import { SrcClassesLast } from '../rules/refuted-claims.js';
 type Variant = new (heap: FlatHeap, settings: CollectorSettings) => ReturnType<MakeCollector>;
 
 /** For `explore`, the fault as a collector on the model's layout too. */
-type CollectorFault = Fault & { readonly collector: CollectorSubject };
+export type CollectorFault = Fault & { readonly collector: CollectorSubject };
 
-function fault(name: string, mistake: string, Faulty: Variant, level: Fault['level'] = 'contract'): CollectorFault {
+export function fault(
+  name: string,
+  mistake: string,
+  Faulty: Variant,
+  level: Fault['level'] = 'contract',
+): CollectorFault {
   const make: MakeCollector = (heap, settings) => new Faulty(heap, settings);
   const algorithm = Faulty.prototype instanceof Src ? 'src' : 'lisp2';
   const collector = flatCollector(name, algorithm, make);

@@ -23,7 +23,7 @@ function minorFault(
     name,
     mistake,
     level: 'exact',
-    checks: async () => [mutatorCheck(name, (config, _, onCollection) => new Host(config, { onCollection }))],
+    checks: async () => [mutatorCheck(name, (config, _, hooks) => new Host(config, hooks))],
   };
 }
 
@@ -49,6 +49,22 @@ export const GENERATION_FAULTS: readonly Fault[] = [
       protected override copy(object: Address): Address {
         this.heap.memory[object] &= AGE_MASK;
         return super.copy(object);
+      }
+    },
+  ),
+  minorFault(
+    'minor-forgets-weak-fields',
+    'a minor collection does not update a weak field whose target it has copied',
+    class extends Scavenger {
+      protected override adjustWeakSlot(): void {}
+    },
+  ),
+  minorFault(
+    'minor-copies-pinned',
+    'a minor collection copies a pinned object like any other',
+    class extends Scavenger {
+      protected override forwardPinnedToThemselves(): Map<Address, number> {
+        return new Map();
       }
     },
   ),

@@ -1,4 +1,6 @@
-import { overflowDemand, reachable } from '../../../model/compaction/meaning.js';
+import { overflowDemand } from '../../../model/compaction/meaning.js';
+import { reachable } from '../../../model/compaction/reachability.js';
+import type { Feature } from '../../../spec/compaction/fields.js';
 import {
   type Graph,
   type GraphObject,
@@ -19,6 +21,7 @@ import {
 } from '../../../spec/compaction/heap.js';
 import { CaseArbitrary, type Dice, times } from '../../engine/arbitrary.js';
 import { heapReducer } from '../reduce.js';
+import { drawFeatures, withFlags, withWeakFields } from './features.js';
 import { DEFAULT_GRAPH_LIMITS, type GraphLimits, generateGraph, type ObjectGraph } from './graphs.js';
 
 export interface HeapOptions extends Partial<GraphLimits> {
@@ -26,17 +29,23 @@ export interface HeapOptions extends Partial<GraphLimits> {
   readonly layouts?: boolean;
   /** Also vary the workers, the block size and the schedule. Off by default. */
   readonly parallel?: boolean;
+  /** What some of the heaps have beyond strong references. Nothing, by default. */
+  readonly features?: readonly Feature[];
 }
 
 /** Heaps with the settings to collect them. `layOut(heapCase.graph)` gives the addresses. */
 export function arbitraryHeap(options: HeapOptions = {}): CaseArbitrary<HeapCase> {
   const limits = { ...DEFAULT_GRAPH_LIMITS, ...options };
   return new CaseArbitrary<HeapCase>((dice) => {
-    const objects = generateGraph(dice, limits);
-    const graph = withDeadRatios(
-      dice,
-      options.layouts ? arranged(dice, objects) : inOneSpace(objects, dice.pick([0, dice.skewed(0, 200)])),
-    );
+    // Parallel SRC leaves such heaps to the serial code, so it gets few.
+    const features = drawFeatures(dice, options.features ?? [], options.parallel ? 0.1 : 0.35);
+    const strong = generateGraph(dice, limits);
+    const objects =
+      features.length > 0 ? { ...strong, objects: withWeakFields(dice, strong.objects, features) } : strong;
+    const laidOut = options.layouts
+      ? arranged(dice, objects)
+      : inOneSpace(objects, dice.pick([0, dice.skewed(0, 200)]));
+    const graph = withDeadRatios(dice, features.length > 0 ? withFlags(dice, laidOut, features) : laidOut);
     const settings = drawSettings(dice, options.parallel ?? false);
     // A bound matters where it is close to what the heap needs.
     const demand = overflowDemand(placed(graph), settings.rootPolicy);

@@ -1,5 +1,6 @@
 import { match, P } from 'ts-pattern';
 import { initialMutator, type MutatorState, stepMutator } from '../../../model/compaction/mutator.js';
+import type { Feature } from '../../../spec/compaction/fields.js';
 import { DEFAULT_DEAD_RATIOS, type HeapObject, type SpaceRole } from '../../../spec/compaction/heap.js';
 import {
   emptySpaces,
@@ -12,6 +13,7 @@ import {
 import { CaseArbitrary, type Dice } from '../../engine/arbitrary.js';
 import { isAccepted, type Reducer, smaller, withoutRange } from '../../engine/reducer.js';
 import { settingEdits } from '../reduce.js';
+import { drawFeatures } from './features.js';
 import { drawSettings } from './heaps.js';
 
 const WEIGHTS: Readonly<Record<MutatorOperation['type'], number>> = {
@@ -29,14 +31,41 @@ const WEIGHTS: Readonly<Record<MutatorOperation['type'], number>> = {
   instance: 4,
   full: 1,
   minor: 2,
+  weak: 3,
+  deref: 2,
+  ephemeron: 4,
+  lookup: 2,
+  finalizer: 2,
+  pin: 1,
+  unpin: 1,
 };
 
+const NEEDS: Partial<Record<MutatorOperation['type'], Feature>> = {
+  weak: 'weak',
+  deref: 'weak',
+  ephemeron: 'ephemerons',
+  lookup: 'ephemerons',
+  finalizer: 'finalizers',
+  pin: 'pins',
+  unpin: 'pins',
+};
+
+export interface ProgramOptions {
+  /** Also vary the workers and the block size. */
+  readonly parallel?: boolean;
+  /** What some of the programs use beyond strong references. Nothing, by default. */
+  readonly features?: readonly Feature[];
+}
+
 /** Mutator programs on heaps small enough to fill many times. */
-export function arbitraryProgram(options: { readonly parallel?: boolean } = {}): CaseArbitrary<ProgramCase> {
+export function arbitraryProgram(options: ProgramOptions = {}): CaseArbitrary<ProgramCase> {
   return new CaseArbitrary<ProgramCase>((dice) => {
     const config = drawConfig(dice);
     const hasClasses = config.spaces[0].role === 'permanent';
+    const features = drawFeatures(dice, options.features ?? [], options.parallel ? 0.2 : 0.5);
     const weights = (Object.entries(WEIGHTS) as [MutatorOperation['type'], number][]).map(([type, weight]) => {
+      const needed = NEEDS[type];
+      if (needed) return [features.includes(needed) ? weight * dice.pick([1, 1, 3]) : 0, type] as const;
       const scale =
         (type === 'class' || type === 'instance') && !hasClasses
           ? Number(dice.chance(0.1))
@@ -106,7 +135,23 @@ function drawOperation(dice: Dice, { heap }: MutatorState, type: MutatorOperatio
       ...field('data'),
       value: dice.chance(0.2) ? dice.pick([2 ** 31, 0.5, 2 ** 31 - 1, -(2 ** 31)]) : dice.int(-1, 120),
     }))
-    .with(P.union('clear', 'hash', 'lock', 'unlock'), (type) => ({ type, root: holding(() => true) }))
+    .with('weak', (type) => ({ type, root: anyRoot(), target: anyRoot() }))
+    .with('ephemeron', (type) => ({ type, root: anyRoot(), key: anyRoot(), target: anyRoot() }))
+    .with('deref', (type) => ({ type, root: anyRoot(), owner: holding(({ weak }) => weak !== undefined) }))
+    .with('lookup', (type) => {
+      const owner = holding(({ ephemerons }) => ephemerons !== undefined);
+      return {
+        type,
+        root: anyRoot(),
+        owner,
+        key: holding(({ address }) => address === held(owner)?.ephemerons?.[0].key),
+      };
+    })
+    .with('unpin', (type) => ({ type, root: holding(({ pinned }) => pinned === true) }))
+    .with(P.union('clear', 'hash', 'lock', 'unlock', 'finalizer', 'pin'), (type) => ({
+      type,
+      root: holding(() => true),
+    }))
     .with(P.union('full', 'minor'), (type) => ({ type }))
     .exhaustive();
 }
@@ -124,7 +169,7 @@ export const programReducer: Reducer<ProgramCase> = {
       yield () => ({ ...program, config: { ...program.config, ...change } });
     for (const [index, operation] of program.operations.entries()) {
       const replaced = (by: MutatorOperation) => () => ({ ...program, operations: program.operations.with(index, by) });
-      if (operation.type === 'new' || operation.type === 'instance')
+      if (['new', 'instance', 'weak', 'ephemeron'].includes(operation.type))
         yield* [replaced({ type: 'full' }), replaced({ type: 'minor' })];
       for (const [key, value] of Object.entries(operation)) {
         for (const less of typeof value === 'number' ? smaller(value) : [])

@@ -1,6 +1,6 @@
 import { match } from 'ts-pattern';
 import { densePrefixEnd } from '../../../model/compaction/meaning.js';
-import { classSlotOf, type MarkWord, referenceSlotsOf, type Workspace } from '../../../model/compaction/workspace.js';
+import { classSlotOf, fieldSlotsOf, type MarkWord, type Workspace } from '../../../model/compaction/workspace.js';
 import { type Heap, type HeapObject, rootSlot, type Slot } from '../../../spec/compaction/heap.js';
 import { clipped, html, type Markup } from '../../report/markup.js';
 
@@ -55,7 +55,7 @@ export function heapStrip({ heap, workspace, live, written, culprit }: Scene, ro
   const slotLefts = new Map(heap.roots.map((_, index) => [rootSlot(index), 4 + index * unit]));
   for (const object of objects.filter((candidate) => !isDead(candidate))) {
     if (object.classAddress !== null) slotLefts.set(classSlotOf(object), left(object) + unit);
-    for (const [index, slot] of referenceSlotsOf(object).entries())
+    for (const [index, slot] of fieldSlotsOf(object).entries())
       slotLefts.set(slot, left(object) + (object.sizeWords - object.references.length + index) * unit);
   }
   const cell = (at: number, kind: string, text: string): Markup =>

@@ -1,7 +1,14 @@
 import { collect } from '../../../model/compaction/collect.js';
-import { allowanceWords, objectsByAddress } from '../../../model/compaction/meaning.js';
-import type { HeapCase } from '../../../spec/compaction/graph.js';
-import type { CollectorName, CollectorSettings, Slot } from '../../../spec/compaction/heap.js';
+import { allowanceWords, slide } from '../../../model/compaction/meaning.js';
+import { objectsByAddress } from '../../../model/compaction/reachability.js';
+import { FEATURE_NAMES, FEATURES, featuresOf } from '../../../spec/compaction/fields.js';
+import { type HeapCase, objectsOf } from '../../../spec/compaction/graph.js';
+import {
+  type CollectorName,
+  type CollectorSettings,
+  DEFAULT_SETTINGS,
+  type Slot,
+} from '../../../spec/compaction/heap.js';
 import type { RuleName } from '../../../spec/rules.js';
 import { times } from '../../engine/arbitrary.js';
 import type { Check } from '../../engine/check.js';
@@ -12,19 +19,12 @@ import { arbitraryHeap } from '../generate/heaps.js';
 import { namedAfter } from '../observation.js';
 import { triggersOf } from '../triggers.js';
 import { type Expectation, expectationOf } from './expectation.js';
-import { followGraph } from './graph-preserved.js';
+import { GraphWalk } from './graph-preserved.js';
 import { differenceFrom, heapDifference } from './heap-difference.js';
 import { judgeEconomy } from './no-needless-work.js';
-import { HEAP_SITUATIONS, noteSituations, SRC_SITUATIONS } from './situations.js';
-import {
-  fatesOf,
-  judgeData,
-  judgeExactness,
-  judgeHeaders,
-  judgePlacement,
-  SLIDING_RULES,
-  witnessMoves,
-} from './sliding.js';
+import { noteSituations, situationsFor } from './situations.js';
+import { judgeData, judgeExactness, judgeHeaders, judgePlacement, SLIDING_RULES, witnessMoves } from './sliding.js';
+import { FEATURE_RULES, judgeWeakAndPinned, judgeWeakCost, weakCostOf } from './weak-and-pinned.js';
 
 const SRC_RULES = [
   'src.updates-exactly-changed',
@@ -47,6 +47,9 @@ export function collectorCheck(
 ): Check<HeapCase> {
   const src = isSrc(subject.algorithm);
   const isParallel = subject.algorithm === 'src-parallel';
+  const { features = [] } = subject;
+  const hasWeakSlots = features.includes('weak') || features.includes('ephemerons');
+  const missing = FEATURES.filter((feature) => !features.includes(feature));
   return {
     subject: subject.name,
     name: 'heaps',
@@ -59,10 +62,21 @@ export function collectorCheck(
       'compaction.equals-model',
       'compaction.collectors-agree',
       'compaction.untouched-classes-when-none-moves',
+      ...features.map((feature) => FEATURE_RULES[feature]),
       ...(src ? SRC_RULES : []),
+      ...(src && hasWeakSlots ? (['src.weak-slot-costs-at-most-one-entry'] as const) : []),
+      ...(isParallel && subject.handsOver ? (['src.serial-handover-is-reported'] as const) : []),
     ],
-    situations: [...HEAP_SITUATIONS, ...(src ? SRC_SITUATIONS : [])],
-    arbitrary: arbitraryHeap({ layouts: true, parallel: isParallel }),
+    lacking: Object.fromEntries(missing.map((feature) => [FEATURE_RULES[feature], `needs "${feature}" in features`])),
+    situations: situationsFor(src, isParallel ? [] : features),
+    arbitrary: arbitraryHeap({ layouts: true, parallel: isParallel, features }),
+    unfit({ graph }) {
+      const undeclared =
+        missing.length > 0 && featuresOf(objectsOf(graph)).find((feature) => missing.includes(feature));
+      return undeclared
+        ? `it has ${FEATURE_NAMES[undeclared]}, and "${undeclared}" is not in the subject's features`
+        : undefined;
+    },
     triggersOf,
     *examine(heapCase, judge) {
       yield* allowTimeFor(heapCase, judge);
@@ -75,10 +89,12 @@ export function collectorCheck(
       onOutcome?.(outcome);
       yield* judgeOutcome(judge, expected, outcome);
       if (src) judgeSrc(judge, expected, settings, outcome);
+      if (subject.handsOver) judgeHandover(judge, expected, outcome);
       if (isParallel ? expected.before.objects.length <= MOST_OBJECTS_FOR_SCHEDULES : isSmall)
         judgeModels(judge, expected, subject.algorithm, heapCase);
+      const again = expected.features.includes('finalizers') ? slide(expected.after) : expected.after;
       const second = yield* ask(() => session.collect(false));
-      judge.expectNone('compaction.second-collection-moves-nothing', differenceFrom(expected.after, second.heap));
+      judge.expectNone('compaction.second-collection-moves-nothing', differenceFrom(again, second.heap));
       if (src) yield* tryEveryBound(judge, subject, heapCase);
       if (isSmall) judgeEconomy(judge, expected, outcome);
     },
@@ -94,24 +110,22 @@ export function* allowTimeFor({ graph }: HeapCase, judge: Judge): Dialogue {
 }
 
 /** The rules that name a symptom come first; equality with the model catches whatever is left. */
-export function* judgeOutcome(
-  judge: Judge,
-  { before, after, changed }: Expectation,
-  { heap, written }: CollectorOutcome,
-): Dialogue {
+export function* judgeOutcome(judge: Judge, expected: Expectation, { heap, written }: CollectorOutcome): Dialogue {
+  const { before, after, changed } = expected;
   judge.insist('compaction.heap-stays-walkable', typeof heap !== 'string', () => String(heap));
   judge.watcher?.(() => ({ kind: 'heap', expected: after, actual: namedAfter(after, heap), written }));
   const objects = objectsByAddress(heap);
-  const roots = heap.roots.map((root) => root.target);
-  const survivors = yield* followGraph(judge, before, roots, function* (sightings) {
+  const walk = new GraphWalk(judge, before, function* (sightings) {
     return sightings.map(({ object, address }) => {
       const there = objects.get(address);
-      if (there?.sizeWords !== object.sizeWords || there.references.length !== object.references.length)
-        return undefined;
-      return { references: there.references, data: there.data, header: there.header, classAddress: there.classAddress };
+      return there?.sizeWords === object.sizeWords && there.references.length === object.references.length
+        ? there
+        : undefined;
     });
   });
-  const fates = fatesOf(before.objects, survivors);
+  yield* walk.fromRoots(heap.roots.map((root) => root.target));
+  if (expected.features.length > 0) yield* judgeWeakAndPinned(judge, walk, expected, objects);
+  const fates = walk.fates();
   judgeData(judge, fates);
   judgeHeaders(judge, fates);
   for (const space of before.spaces) judgePlacement(judge, space, allowanceWords(space), fates);
@@ -128,14 +142,20 @@ export function* judgeOutcome(
 
 export function judgeSrc(
   judge: Judge,
-  { demandUnder, changed }: Expectation,
+  expected: Expectation,
   settings: CollectorSettings,
   outcome: CollectorOutcome,
 ): void {
   const { overflow, written } = outcome;
+  const { demandUnder, changed, features } = expected;
   const demand = demandUnder(settings.rootPolicy);
   const bound = settings.overflowBound;
   if (overflow) {
+    if (
+      settings.overflowBound === DEFAULT_SETTINGS.overflowBound &&
+      (features.includes('weak') || features.includes('ephemerons'))
+    )
+      judgeWeakCost(judge, weakCostOf(expected, settings.rootPolicy), overflow.entries);
     judge.expect(
       'src.overflow-within-bound',
       overflow.entries <= bound && overflow.fellBack === demand > bound,
@@ -152,6 +172,15 @@ export function judgeSrc(
   if (written && demand <= bound) judgeExactness(judge, 'src.updates-exactly-changed', written, changed);
 }
 
+function judgeHandover(judge: Judge, { features }: Expectation, { overflow }: CollectorOutcome): void {
+  judge.expect(
+    'src.serial-handover-is-reported',
+    Boolean(overflow?.ranSerially) === features.length > 0,
+    () =>
+      `The heap has ${features.map((feature) => FEATURE_NAMES[feature]).join(' and ') || 'only strong references'}, and the report ${overflow?.ranSerially ? 'says' : 'does not say'} that it ran serially.`,
+  );
+}
+
 /** Lisp2's model is held to the meaning by Lisp2's own check, so agreeing with the meaning is agreeing with it. */
 export function judgeModels(
   judge: Judge,
@@ -166,6 +195,7 @@ export function judgeModels(
     difference && { ...difference, explanation: `In the model of ${algorithm}: ${difference.explanation}` },
   );
   if (isSrc(algorithm)) judgeSrc(judge, expected, settings, modelled);
+  if (algorithm === 'src-parallel' && expected.features.length > 0) judgeHandover(judge, expected, modelled);
 }
 
 function* tryEveryBound(judge: Judge, subject: CollectorSubject, heapCase: HeapCase): Dialogue {

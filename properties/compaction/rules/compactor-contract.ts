@@ -1,4 +1,5 @@
 import { changedSlots, slide, slotValues } from '../../../model/compaction/meaning.js';
+import { FEATURE_NAMES, featuresOf } from '../../../spec/compaction/fields.js';
 import { type GraphObject, type HeapCase, objectsOf } from '../../../spec/compaction/graph.js';
 import type { Heap, HeapObject } from '../../../spec/compaction/heap.js';
 import type { CaseArbitrary } from '../../engine/arbitrary.js';
@@ -13,7 +14,7 @@ import type { CompactorPlan, CompactorSession, CompactorSubject } from '../subje
 import { triggersOf } from '../triggers.js';
 import { allowTimeFor } from './collector-equals-model.js';
 import { assessCompaction, FACTS } from './evidence.js';
-import { followGraph } from './graph-preserved.js';
+import { GraphWalk } from './graph-preserved.js';
 import {
   type Fate,
   fatesOf,
@@ -76,6 +77,9 @@ function unfit(
   { limits = {} }: CompactorSubject,
 ): string | undefined {
   const objects = objectsOf(graph);
+  const [feature] = featuresOf(objects);
+  if (feature)
+    return `it has ${FEATURE_NAMES[feature]}, which the kinds collector and gc take, and a compactor does not`;
   const { maxObjects, maxRoots, maxReferences = Number.POSITIVE_INFINITY, maxData = Number.POSITIVE_INFINITY } = limits;
   if (maxObjects !== undefined && objects.length > maxObjects)
     return `it has ${objects.length} objects, and the subject takes ${maxObjects}`;
@@ -154,19 +158,18 @@ function* collectAndJudge(
   const targets = yield* foreign.roots(before);
   const roots = before.roots.map((root, index) => ({ ...root, target: targets[index] }));
   const slots = written ? foreign.slotsFrom(written, before) : undefined;
-  const found = new Map<HeapObject, HeapObject>();
-  let objects: HeapObject[];
-  const sofar = (): Heap => ({ ...before, objects: [...found.values()], roots });
+  const walk = new GraphWalk(judge, before, foreign.looker(before));
+  const sofar = (): Heap => ({ ...before, objects: [...walk.found.values()], roots });
   let [space] = before.spaces;
   const modelled = (): Heap =>
     slide({ ...before, spaces: [{ ...space, deadRatio: (100 * (allowance + 0.5)) / space.capacityWords }] });
   let fates: Fate[];
   try {
-    objects = yield* followGraph(judge, before, targets, foreign.looker(before), found);
-    fates = fatesOf(before.objects, objects);
+    yield* walk.fromRoots(targets);
+    fates = walk.fates();
     judgeSliding(judge, before.objects, fates);
     // What lay below the first allocation was garbage from start-up.
-    const start = Math.min(space.start, objects[0]?.address ?? 0);
+    const start = Math.min(space.start, fates[0]?.[1].address ?? 0);
     if (start < space.start) judge.witness(FACTS.slidBelow);
     space = { ...space, start, capacityWords: space.top - start };
     judgePlacement(judge, space, allowance, fates);
@@ -181,7 +184,7 @@ function* collectAndJudge(
   }
   judgeData(judge, fates);
   if (session.hash) judgeHeaders(judge, fates);
-  const after = { spaces: [space], objects, roots };
+  const after = { spaces: [space], objects: fates.map(([, now]) => now), roots };
   if (slots) judgeExactness(judge, 'src.updates-exactly-changed', slots, changedSlots(before, after));
   witnessMoves(judge, fates);
   return after;

@@ -1,4 +1,6 @@
-import { changedSlots, overflowDemand, reachable, slide } from '../../../model/compaction/meaning.js';
+import { changedSlots, overflowDemand, slide } from '../../../model/compaction/meaning.js';
+import { reachable } from '../../../model/compaction/reachability.js';
+import { type Feature, featuresOf } from '../../../spec/compaction/fields.js';
 import { type HeapCase, layOut } from '../../../spec/compaction/graph.js';
 import type { CollectorSettings, Heap, HeapObject, Slot } from '../../../spec/compaction/heap.js';
 
@@ -9,6 +11,7 @@ export interface Expectation {
   readonly before: Heap;
   readonly live: readonly HeapObject[];
   readonly after: Heap;
+  readonly features: readonly Feature[];
   readonly changed: ReadonlySet<Slot>;
   /** The entries that the overflow table needs. */
   readonly demandUnder: (rootPolicy: RootPolicy) => number;
@@ -28,6 +31,7 @@ export function expect(before: Heap): Expectation {
   return {
     before,
     after,
+    features: featuresOf(before.objects),
     live: reachable(before),
     changed: changedSlots(before, after),
     demandUnder(rootPolicy) {

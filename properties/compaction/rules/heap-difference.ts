@@ -1,3 +1,4 @@
+import { fieldsOf } from '../../../spec/compaction/fields.js';
 import type { Heap, HeapObject } from '../../../spec/compaction/heap.js';
 import type { Finding } from '../../engine/judge.js';
 import { firstDataDifference, sameHeader, showHeader } from './sliding.js';
@@ -41,11 +42,23 @@ function objectDifference(expected: HeapObject, actual: HeapObject | undefined):
   const word = firstDataDifference(expected.data, actual.data);
   if (word >= 0)
     return `should hold ${expected.data[word] ?? 0} in data word ${word}, and holds ${actual.data[word] ?? 0}`;
-  const { references } = expected;
-  if (
-    references.length === actual.references.length &&
-    references.every((target, index) => target === actual.references[index])
-  )
-    return undefined;
-  return `should refer to ${references.map(String)}, and refers to ${actual.references.map(String)}`;
+  if (!expected.pinned !== !actual.pinned) return `should ${actual.pinned ? 'not ' : ''}be pinned`;
+  if (!expected.finalizer !== !actual.finalizer) return `should have ${actual.finalizer ? 'no' : 'a'} finalizer`;
+  const [due, held] = [fieldsOf(expected), fieldsOf(actual)];
+  const isAlike =
+    due.length === held.length &&
+    expected.references.length === actual.references.length &&
+    (expected.weak?.length ?? 0) === (actual.weak?.length ?? 0) &&
+    due.every((target, index) => target === held[index]);
+  return isAlike ? undefined : `should refer to ${showFields(expected)}, and refers to ${showFields(actual)}`;
+}
+
+export function showFields({ references, weak, ephemerons }: HeapObject): string {
+  return [
+    references.map(String).join(),
+    weak?.length && `weak ${weak.map(String)}`,
+    ephemerons?.length && `ephemerons ${ephemerons.map(({ key, value }) => `${key}:${value}`)}`,
+  ]
+    .filter(Boolean)
+    .join('; ');
 }

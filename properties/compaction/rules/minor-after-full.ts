@@ -3,6 +3,7 @@ import { Scavenger } from '../../../impl/compaction/scavenger.js';
 import { Src } from '../../../impl/compaction/src.js';
 import { slide } from '../../../model/compaction/meaning.js';
 import { minorCollection } from '../../../model/compaction/minor.js';
+import { FEATURES } from '../../../spec/compaction/fields.js';
 import { type Graph, type GraphSpace, layOut, sizeWordsOf } from '../../../spec/compaction/graph.js';
 import { MAX_AGE, type SpaceRole, YOUNG_ROLES } from '../../../spec/compaction/heap.js';
 import { ask } from '../../engine/dialogue.js';
@@ -29,7 +30,7 @@ export const MINOR_AFTER_FULL = heapCheck(
   'src',
   RULE,
   0.3,
-  { layouts: true, maxObjects: 60 },
+  { layouts: true, maxObjects: 60, features: FEATURES },
   function* ({ graph, settings }, judge) {
     if (!graph.spaces.some(({ role }) => role === 'old')) return;
     const before = layOut(withGenerations(graph));

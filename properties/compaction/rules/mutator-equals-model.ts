@@ -1,7 +1,8 @@
 import { match } from 'ts-pattern';
-import type { Mutator } from '../../../impl/compaction/mutator.js';
-import { objectsByAddress, reachable } from '../../../model/compaction/meaning.js';
+import type { Mutator, MutatorOptions } from '../../../impl/compaction/mutator.js';
 import { initialMutator, type MutatorEvent, stepMutator } from '../../../model/compaction/mutator.js';
+import { objectsByAddress, reachable } from '../../../model/compaction/reachability.js';
+import { FEATURES } from '../../../spec/compaction/fields.js';
 import { type CollectorSettings, contains, type Heap, type Reference } from '../../../spec/compaction/heap.js';
 import type { MutatorConfig, MutatorOperation, ProgramCase } from '../../../spec/compaction/program.js';
 import { validateHeap } from '../../../spec/compaction/validate.js';
@@ -17,7 +18,7 @@ import { heapDifference } from './heap-difference.js';
 export type MakeMutator = (
   config: MutatorConfig,
   settings: CollectorSettings,
-  onCollection: (kind: 'minor' | 'full') => void,
+  hooks: Required<Pick<MutatorOptions, 'onCollection' | 'onFinalize'>>,
 ) => Mutator;
 
 const SITUATIONS = [
@@ -26,6 +27,7 @@ const SITUATIONS = [
   'a promotion',
   'an old object points at a young one',
   'a full heap',
+  'a finalizer runs',
   'five collections in one program',
 ];
 
@@ -46,12 +48,17 @@ export function mutatorCheck(
     caseKind: 'program',
     share: 0.15,
     rules: ['mutator.equals-model', 'mutator.collections-are-invisible', 'compaction.heap-stays-walkable'],
-    situations: SITUATIONS,
-    arbitrary: arbitraryProgram({ parallel }),
+    situations: parallel ? SITUATIONS.filter((situation) => situation !== 'a finalizer runs') : SITUATIONS,
+    arbitrary: arbitraryProgram({ parallel, features: FEATURES }),
     *examine({ config, settings, operations }: ProgramCase, judge: Judge) {
       let seen: string[] = [];
       let collections = 0;
-      const mutator = yield* ask(() => make(config, settings, (kind) => seen.push(`a ${kind} collection`)));
+      const mutator = yield* ask(() =>
+        make(config, settings, {
+          onCollection: (kind) => seen.push(showEvent({ type: 'collected', kind })),
+          onFinalize: (data) => seen.push(showEvent({ type: 'finalized', data })),
+        }),
+      );
       let state = initialMutator(config);
       for (const [index, operation] of operations.entries()) {
         judge.step = index + 1;
@@ -77,7 +84,7 @@ export function mutatorCheck(
           );
         }
         const [expected, actual] = [
-          events.filter(({ type }) => !silent || type !== 'collected').map(showEvent),
+          events.filter(({ type }) => !silent || (type !== 'collected' && type !== 'finalized')).map(showEvent),
           [...seen, ...answer],
         ].map((list) => list.join(', ') || 'nothing');
         judge.expect(
@@ -86,7 +93,7 @@ export function mutatorCheck(
           () => `The model gives ${expected}. The mutator gave ${actual}.`,
         );
         judge.expectNone('mutator.equals-model', heapDifference(state.heap, heap));
-        collections += seen.length;
+        collections += events.filter(({ type }) => type === 'collected').length;
         noteSituations(judge, before, state.heap, events);
         yield;
       }
@@ -99,6 +106,7 @@ export function mutatorCheck(
 function showEvent(event: MutatorEvent): string {
   return match(event)
     .with({ type: 'collected' }, ({ kind }) => `a ${kind} collection`)
+    .with({ type: 'finalized' }, ({ data }) => `a finalizer on [${data}]`)
     .with({ type: 'value' }, ({ value }) => `the value ${value}`)
     .with({ type: 'refused' }, ({ code }) => `the error ${code}`)
     .exhaustive();
@@ -127,6 +135,12 @@ function perform(mutator: Mutator, operation: MutatorOperation): unknown {
     .with({ type: 'clear' }, { type: 'hash' }, { type: 'lock' }, { type: 'unlock' }, ({ type, root }) =>
       mutator[type](root),
     )
+    .with({ type: 'weak' }, ({ root, target }) => mutator.allocateWeak(root, target))
+    .with({ type: 'ephemeron' }, ({ root, key, target }) => mutator.allocateEphemeron(root, key, target))
+    .with({ type: 'deref' }, ({ root, owner }) => mutator.deref(root, owner))
+    .with({ type: 'lookup' }, ({ root, owner, key }) => mutator.lookup(root, owner, key))
+    .with({ type: 'finalizer' }, ({ root }) => mutator.setFinalizer(root))
+    .with({ type: 'pin' }, { type: 'unpin' }, ({ type, root }) => mutator[type](root))
     .with({ type: 'full' }, () => mutator.collectFull())
     .with({ type: 'minor' }, () => mutator.collectMinor())
     .exhaustive();
@@ -156,6 +170,7 @@ function outline(heap: Heap): string {
 function noteSituations(judge: Judge, before: Heap, after: Heap, events: readonly MutatorEvent[]): void {
   for (const event of events) {
     judge.reach('a full heap', event.type === 'refused' && event.code === 'heap-full');
+    judge.reach('a finalizer runs', event.type === 'finalized');
     if (event.type !== 'collected') continue;
     judge.reach(showEvent(event));
     if (event.kind !== 'minor') continue;

@@ -1,7 +1,11 @@
+import { weakSlotsOf } from '../../../impl/compaction/extras.js';
+import { NULL } from '../../../impl/compaction/layout.js';
 import { Src, SrcAsPrinted } from '../../../impl/compaction/src.js';
 import { PROTOCOL, parallelSrc } from '../../../model/compaction/parallel.js';
 import { srcAsPrinted } from '../../../model/compaction/src.js';
+import type { Feature } from '../../../spec/compaction/fields.js';
 import type { HeapCase } from '../../../spec/compaction/graph.js';
+import type { Address } from '../../../spec/compaction/heap.js';
 import type { RuleName } from '../../../spec/rules.js';
 import type { Check } from '../../engine/check.js';
 import { ask } from '../../engine/dialogue.js';
@@ -20,14 +24,24 @@ export class SrcClassesLast extends Src {
   }
 }
 
+/** SRC whose Table I takes a weak field for a reference. */
+export class SrcThreadingWeakFields extends Src {
+  protected override scan(object: Address): void {
+    const { start, firstKey } = weakSlotsOf(this.memory, object, this.extras.of(object));
+    super.scan(object);
+    for (let slot = start; slot < firstKey; slot++) if (this.memory[slot] !== NULL) this.visit(slot, this.memory[slot]);
+  }
+}
+
 function claim(
   rule: RuleName,
   subject: string,
   make: MakeCollector,
   decide: (judge: Judge, heapCase: HeapCase, outcome: CollectorOutcome) => void,
+  features: readonly Feature[] = [],
 ): Check<HeapCase> {
   const collector = flatCollector(subject, 'src', make);
-  return heapCheck(subject, rule, 1, { layouts: true }, function* (heapCase, judge) {
+  return heapCheck(subject, rule, 1, { layouts: true, features }, function* (heapCase, judge) {
     const session = yield* ask(() => collector.open(expectationOf(heapCase).before, heapCase.settings, []));
     const outcome = yield* ask(() => session.collect(true));
     const { heap, written } = outcome;
@@ -77,6 +91,15 @@ export const REFUTED_COMPACTION_CLAIMS: readonly Check<HeapCase>[] = [
     (judge, heapCase, { heap }) => {
       judge.expectNone('src.spaces-in-any-order', differenceFrom(expectationOf(heapCase).after, heap));
     },
+  ),
+  claim(
+    'src.weak-slots-thread-during-marking',
+    'src-threading-weak-fields',
+    (heap, settings) => new SrcThreadingWeakFields(heap, settings),
+    (judge, heapCase, { heap }) => {
+      judge.expectNone('src.weak-slots-thread-during-marking', differenceFrom(expectationOf(heapCase).after, heap));
+    },
+    ['weak'],
   ),
   fillsInAnyOrder,
 ];

@@ -1,8 +1,16 @@
 import { countReferents } from '../../../model/compaction/meaning.js';
-import { type CollectorSettings, contains, HEADER_WORDS, type HeapObject } from '../../../spec/compaction/heap.js';
+import { type Feature, type FieldIndex, fieldIndex, fieldsOf } from '../../../spec/compaction/fields.js';
+import {
+  type CollectorSettings,
+  contains,
+  HEADER_WORDS,
+  type HeapObject,
+  type Reference,
+} from '../../../spec/compaction/heap.js';
 import type { Judge } from '../../engine/judge.js';
 import type { Expectation } from './expectation.js';
 import { type Fate, fatesOf } from './sliding.js';
+import { weakCostOf } from './weak-and-pinned.js';
 
 interface Scene extends Expectation {
   readonly fates: readonly Fate[];
@@ -50,18 +58,69 @@ const SITUATIONS: Readonly<Record<string, (scene: Scene) => boolean>> = {
   'a class moves': ({ fates, vacated }) => fates.some(([was]) => vacated.has(was.classAddress)),
 };
 
-export const HEAP_SITUATIONS = Object.keys(SITUATIONS);
-export const SRC_SITUATIONS = ['a fallback to Lisp2', 'the overflow table is exactly full', 'roots are threaded'];
+/** A survivor's fields, before and after. */
+const someField = ({ fates }: Scene, holds: (was: Reference, now: Reference, index: FieldIndex) => boolean): boolean =>
+  fates.some(([was, now]) => {
+    const after = fieldsOf(now);
+    return fieldsOf(was).some((target, position) => holds(target, after[position], fieldIndex(was, position)));
+  });
+const isKind = (index: FieldIndex, kind: string): boolean => typeof index === 'string' && index.startsWith(kind);
+
+const FEATURE_SITUATIONS: Readonly<Record<Feature, typeof SITUATIONS>> = {
+  weak: {
+    'a weak field is cleared': (scene) =>
+      someField(scene, (was, now, index) => isKind(index, 'weak') && was !== null && now === null),
+    'a weak field follows a move': (scene) =>
+      someField(scene, (was, now, index) => isKind(index, 'weak') && was !== now && now !== null),
+  },
+  ephemerons: {
+    'an ephemeron is cleared': (scene) =>
+      someField(scene, (was, now, index) => isKind(index, 'value') && was !== null && now === null),
+    'a key lives only as the value of another ephemeron': ({ after }) => {
+      const held = new Set([
+        ...after.roots.map((root) => root.target),
+        ...after.objects.flatMap((object) => object.references),
+      ]);
+      const pairs = after.objects.flatMap((object) => object.ephemerons ?? []);
+      const values = new Set(pairs.flatMap(({ key, value }) => (key === value ? [] : [value])));
+      return pairs.some(({ key }) => key !== null && !held.has(key) && values.has(key));
+    },
+  },
+  finalizers: {
+    'an object that is kept for its finalizer moves': ({ fates }) =>
+      fates.some(([was, now]) => was.finalizer && !now.finalizer && was.address !== now.address),
+  },
+  pins: {
+    'objects move on both sides of a pin': ({ live, moved }) =>
+      live.some(
+        ({ pinned, address }) => pinned && moved[0]?.address < address && moved[moved.length - 1].address > address,
+      ),
+  },
+};
+
+const SRC_SITUATIONS = ['a fallback to Lisp2', 'the overflow table is exactly full', 'roots are threaded'];
+const WEAK_REFERENT = 'a weak slot is a single referent';
+
+export function situationsFor(isSrc: boolean, features: readonly Feature[]): string[] {
+  return [
+    ...[SITUATIONS, ...features.map((feature) => FEATURE_SITUATIONS[feature])].flatMap(Object.keys),
+    ...(isSrc ? SRC_SITUATIONS : []),
+    ...(isSrc && features.includes('weak') ? [WEAK_REFERENT] : []),
+  ];
+}
 
 export function noteSituations(judge: Judge, expected: Expectation, srcSettings?: CollectorSettings): void {
   const fates = fatesOf(expected.before.objects, expected.after.objects);
   const moved = fates.filter(([was, now]) => was.address !== now.address).map(([was]) => was);
   const scene = { ...expected, fates, moved, vacated: new Set(moved.map(({ address }) => address)) };
-  for (const [situation, holds] of Object.entries(SITUATIONS)) judge.reach(situation, holds(scene));
+  for (const group of [SITUATIONS, ...expected.features.map((feature) => FEATURE_SITUATIONS[feature])])
+    for (const situation in group) judge.reach(situation, group[situation](scene));
   if (!srcSettings) return;
   const [fallback, full, threaded] = SRC_SITUATIONS;
   const demand = expected.demandUnder(srcSettings.rootPolicy);
   judge.reach(fallback, demand > srcSettings.overflowBound);
   judge.reach(full, demand > 0 && demand === srcSettings.overflowBound);
   judge.reach(threaded, srcSettings.rootPolicy === 'thread' && moved.length > 0);
+  if (expected.features.includes('weak'))
+    judge.reach(WEAK_REFERENT, weakCostOf(expected, srcSettings.rootPolicy).threadedWeakly.length > 0);
 }

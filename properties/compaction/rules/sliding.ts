@@ -64,7 +64,7 @@ export function judgePlacement(judge: Judge, space: Space, allowance: number, fa
   let previous: string | undefined;
   let waste = 0;
   let sliding = false;
-  for (const [{ name, address: from, sizeWords }, { address }] of fates.filter(([object]) =>
+  for (const [{ name, address: from, sizeWords, pinned }, { address }] of fates.filter(([object]) =>
     contains(space, object.address),
   )) {
     const edge = previous ? `${previous} ends at ${end}` : `the space starts at ${end}`;
@@ -78,6 +78,7 @@ export function judgePlacement(judge: Judge, space: Space, allowance: number, fa
       address >= end,
       misplaced('out of order', 'Survivors keep their order and do not overlap.'),
     );
+    if (pinned) end = address;
     sliding ||= address !== from;
     judge.expect(
       'compaction.packed-after-prefix',
@@ -122,7 +123,7 @@ export function judgeExactness(
 ): void {
   const seen = new Set<Slot>();
   const finding = (slot: Slot, note: string, explanation: string) => () => ({
-    object: /^(.*)\[\w+\]$/.exec(slot)?.[1],
+    object: /^(.*)\[[\w ]+\]$/.exec(slot)?.[1],
     note: `${slot} ${note}`,
     explanation,
   });
