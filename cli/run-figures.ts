@@ -10,15 +10,29 @@ import {
 import type { Transition } from '../properties/short-term/level.js';
 import { BLOCK_HEADER_BYTES, type Usage } from '../spec/short-term/config.js';
 
-interface Happening {
-  readonly step: number;
-  readonly object: string;
+/** What happened to which object in which step, in columns, which take a third of the memory of a list of pairs. */
+class Happenings {
+  readonly steps: number[] = [];
+  private readonly objects: string[] = [];
+
+  get length(): number {
+    return this.steps.length;
+  }
+
+  add(step: number, object: string): void {
+    this.steps.push(step);
+    this.objects.push(object);
+  }
+
+  toJSON(): { step: number; object: string }[] {
+    return this.steps.map((step, index) => ({ step, object: this.objects[index] }));
+  }
 }
 
 /** Memory over time, for one run of one trace. */
 export class RunFigures {
-  readonly freed: Happening[] = [];
-  readonly moved: Happening[] = [];
+  readonly freed = new Happenings();
+  readonly moved = new Happenings();
   /** After each step. */
   readonly net: number[] = [];
   readonly gross: number[] = [];
@@ -46,7 +60,7 @@ export class RunFigures {
         const pageBytes = after.fit.blocks.has(event.id) ? after.config.pageBytes : after.config.regionPageBytes;
         this.largeBlocks += Number((after.objects.get(event.id)?.sizeBytes ?? 0) + BLOCK_HEADER_BYTES > pageBytes);
       } else if (event.type === 'moved' && after.config.compaction === 'non-moving') this.remapped += 1;
-      else if (event.type === 'freed' || event.type === 'moved') this[event.type].push({ step, object: event.object });
+      else if (event.type === 'freed' || event.type === 'moved') this[event.type].add(step, event.object);
       if (event.type === 'ran-out') for (const id of event.objects) changed.push(id);
       else if (event.type !== 'moved' && 'id' in event) changed.push(event.id);
     }

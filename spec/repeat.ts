@@ -87,6 +87,7 @@ export function plainStep(step: TraceStep): Operation | undefined {
 /** The trace for short-term memory: no `repeat`, and a malloc for each calloc and aligned request. */
 export function plainSteps(given: readonly TraceStep[]): Unrolled<Operation> {
   const { steps, origins } = unrolled(given);
+  if (!steps.some(({ type }) => isAllocatorType(type))) return { steps: steps as readonly Operation[], origins };
   const plain = steps.map((step, index) => {
     const operation = isAllocatorType(step.type) ? plainStep(step) : (step as Operation);
     if (operation) return operation;

@@ -51,15 +51,17 @@ export function wholeFrom(word: string, what: string, least: number, most: numbe
 }
 
 export function choiceFrom<T extends string>(word: string, what: string, choices: readonly T[]): T {
-  const choice = choices.find((candidate) => candidate === word.toLowerCase());
+  const choice = choices[choices.indexOf(word.toLowerCase() as T)];
   if (choice === undefined) throw badInput(`${what} must be one of ${choices.join(', ')}, not ${quote(word)}`);
   return choice;
 }
 
+const WORD_COUNTS = new Map<string, [least: number, most: number]>();
+
 /** Checks a line's length against a usage such as `refresh OBJECT EXTENSION [CLOCK]`. */
 export function requireUsage(words: readonly string[], usage: string): void {
-  const most = usage.split(' ').length;
-  const least = usage.split(' [')[0].split(' ').length;
+  const [least, most] = WORD_COUNTS.get(usage) ?? [usage.split(' [')[0].split(' ').length, usage.split(' ').length];
+  if (!WORD_COUNTS.has(usage)) WORD_COUNTS.set(usage, [least, most]);
   if (words.length < least || words.length > most) {
     throw badInput(`expected "${usage}", found ${quote(words.join(' '))}`);
   }

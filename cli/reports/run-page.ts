@@ -37,7 +37,7 @@ export function runPage(
       ],
       marks: [
         { name: 'ticks', at: ticks },
-        { name: 'moves', at: moved.map(({ step }) => step) },
+        { name: 'moves', at: moved.steps },
       ],
     }),
   ]);

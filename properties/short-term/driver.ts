@@ -16,12 +16,13 @@ export interface Answer {
 
 /** Stands for a name that the subject never gave a number to. */
 const UNKNOWN = -7;
-const MOST_STALE_HANDLES = 4096;
+const MOST_STALE_HANDLES = 1024;
 const MAKERS: ReadonlySet<Operation['type']> = new Set(['malloc', 'realloc', 'clock', 'region', 'thread']);
 
 /** Turns operations into calls, and names into the subject's numbers. Stale ones are kept, to try misuse with. */
 export class Driver {
   private readonly session: Required<MemorySession>;
+  /** Of objects that the ledger does not have. */
   private readonly handles = new Map<string, number>();
   private readonly clocks = new Map<string, number>([[GLOBAL_CLOCK, OUR_GLOBAL_CLOCK]]);
   private readonly regions = new Map<string, number>();
@@ -36,20 +37,22 @@ export class Driver {
     this.session = session as Required<MemorySession>;
   }
 
-  /** `answer` is filled in once the calls are settled. */
-  perform(operation: Operation, answer: Answer): void {
+  /** `handle` is that of the live object that the operation names. `answer` is filled in once the calls are settled. */
+  perform(operation: Operation, handle: number | undefined, answer: Answer): void {
     const { thread = MAIN_THREAD } = operation;
     const isSwitch = thread !== this.current;
     this.calls.ask(
       () =>
         orRefusal(() =>
-          isSwitch ? this.session.switchThread(this.threads.get(thread) ?? UNKNOWN) : this.call(operation, thread),
+          isSwitch
+            ? this.session.switchThread(this.threads.get(thread) ?? UNKNOWN)
+            : this.call(operation, thread, handle),
         ),
       (given) => {
         if (given instanceof OracleError) answer.refusal = given.code;
         else if (isSwitch) {
           this.current = thread;
-          this.perform(operation, answer);
+          this.perform(operation, handle, answer);
         } else if (operation.type === 'end') this.current = undefined;
         else if (MAKERS.has(operation.type)) {
           if (given === null) answer.refusal = 'declined';
@@ -62,29 +65,30 @@ export class Driver {
   /** An operation that neither the model nor the rules hear of. */
   *performAlone(operation: Operation): Dialogue<Answer> {
     const answer: Answer = { made: undefined, refusal: undefined };
-    this.perform(operation, answer);
+    this.perform(operation, undefined, answer);
     if (this.calls.mustSettle) yield* this.calls.settle();
+    if ('object' in operation && answer.made !== undefined) this.handles.set(operation.object, answer.made);
     return answer;
   }
 
-  forget(object: string, handle: number): void {
-    if (this.handles.size > MOST_STALE_HANDLES && this.handles.get(object) === handle) this.handles.delete(object);
+  /** For an object that is gone. */
+  remember(object: string, handle: number): void {
+    if (this.handles.size >= MOST_STALE_HANDLES) this.handles.clear();
+    this.handles.set(object, handle);
   }
 
   private note(operation: Operation, thread: string, given: unknown): number {
     const made = requireNumber(given, methodFor(operation, this.terms) ?? operation.type);
-    if ('object' in operation) this.handles.set(operation.object, made);
-    else if (operation.type === 'clock')
-      this.clocks.set(`${thread} ${operation.clock}`, made).set(operation.clock, made);
+    if (operation.type === 'clock') this.clocks.set(`${thread} ${operation.clock}`, made).set(operation.clock, made);
     else if (operation.type === 'region') this.regions.set(operation.region, made);
     else if (operation.type === 'thread') this.threads.set(operation.name, made);
     return made;
   }
 
-  private call(operation: Operation, thread: string): Awaitable<unknown> {
+  private call(operation: Operation, thread: string, live: number | undefined): Awaitable<unknown> {
     const { session } = this;
     const isNamed = operation.type !== 'malloc' && 'object' in operation;
-    const handle = isNamed ? (this.handles.get(operation.object) ?? UNKNOWN) : UNKNOWN;
+    const handle = live ?? (isNamed ? this.handles.get(operation.object) : undefined) ?? UNKNOWN;
     const region = ('region' in operation ? this.regions.get(operation.region ?? '') : undefined) ?? UNKNOWN;
     const clockName = ('clock' in operation ? operation.clock : undefined) ?? BASE_CLOCK;
     const clock =

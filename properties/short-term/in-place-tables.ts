@@ -2,47 +2,69 @@ import type { Table } from '../../model/collections.js';
 import { draftOf } from '../../model/short-term/lifetimes.js';
 import { type MemoryState, nextOf } from '../../model/short-term/machine.js';
 
+import { IdMap } from './id-map.js';
+
+interface Entries<K, V> extends Iterable<[K, V]> {
+  readonly size: number;
+  get(key: K): V | undefined;
+  set(key: K, value: V): unknown;
+  delete(key: K): unknown;
+}
+
 /** Above this many changes in one step, looking back goes through an index. */
 const MOST_CHANGES_SCANNED = 16;
 
-/** One native map, and what each change since `forget` has replaced. */
+/** One mutable map, and what each of the `changes` since `forget` has replaced. */
 class Store<K, V> {
-  readonly entries: Map<K, V>;
+  changes = 0;
   /** The table as it was before each change, and then the present one. */
-  versions: Version<K, V>[];
-  keys: K[] = [];
-  replaced: (V | undefined)[] = [];
+  readonly versions: Version<K, V>[];
+  readonly keys: K[] = [];
+  readonly replaced: (V | undefined)[] = [];
   private firstChanges: Map<K, number> | undefined;
 
-  constructor(initial: Table<K, V>) {
-    this.entries = new Map(initial);
-    this.versions = [new Version(this, 0, initial.size)];
+  constructor(readonly entries: Entries<K, V>) {
+    this.versions = [new Version(this, 0, entries.size)];
+  }
+
+  change(key: K, value: V | undefined): Version<K, V> {
+    this.keys[this.changes] = key;
+    this.replaced[this.changes] = this.entries.get(key);
+    this.put(key, value);
+    this.firstChanges = undefined;
+    this.changes += 1;
+    this.versions[this.changes] = new Version(this, this.changes, this.entries.size);
+    return this.versions[this.changes];
   }
 
   forget(): void {
-    if (this.keys.length === 0) return;
-    const present = this.versions[this.keys.length];
-    present.changes = 0;
-    this.versions = [present];
-    this.keys = [];
-    this.replaced = [];
-    this.firstChanges = undefined;
-  }
-
-  /** The first change to `key` from number `start` on, or -1. */
-  changeTo(key: K, start: number): number {
-    if (start > 0 || this.keys.length <= MOST_CHANGES_SCANNED) return this.keys.indexOf(key, start);
-    this.firstChanges ??= new Map(this.keys.map((changed, index) => [changed, index] as const).reverse());
-    return this.firstChanges.get(key) ?? -1;
+    this.versions[0] = this.versions[this.changes];
+    this.versions[0].changes = 0;
+    this.changes = 0;
   }
 
   /** Takes back all but the first `kept` changes, as after a step that was refused. */
   undo(kept: number): void {
-    for (; this.keys.length > kept; this.versions.pop()) this.put(this.keys.pop() as K, this.replaced.pop());
-    this.firstChanges = undefined;
+    for (; this.changes > kept; this.changes--) this.put(this.keys[this.changes - 1], this.replaced[this.changes - 1]);
   }
 
-  put(key: K, value: V | undefined): void {
+  /** The first change to `key` from number `start` on, or -1. */
+  changeTo(key: K, start: number): number {
+    const { keys, changes } = this;
+    if (start > 0 || changes <= MOST_CHANGES_SCANNED) {
+      for (let change = start; change < changes; change++) if (keys[change] === key) return change;
+      return -1;
+    }
+    this.firstChanges ??= new Map(
+      keys
+        .slice(0, changes)
+        .map((changed, index) => [changed, index] as const)
+        .reverse(),
+    );
+    return this.firstChanges.get(key) ?? -1;
+  }
+
+  private put(key: K, value: V | undefined): void {
     if (value === undefined) this.entries.delete(key);
     else this.entries.set(key, value);
   }
@@ -66,39 +88,30 @@ class Version<K, V> implements Table<K, V> {
   }
 
   set(key: K, value: V | undefined): Table<K, V> {
-    const { store } = this;
-    this.isPresent();
-    store.undo(this.changes);
-    store.keys.push(key);
-    store.replaced.push(store.entries.get(key));
-    store.put(key, value);
-    const next = new Version(store, this.changes + 1, store.entries.size);
-    store.versions.push(next);
-    return next;
+    if (!this.isPresent()) this.store.undo(this.changes);
+    return this.store.change(key, value);
   }
 
   delete(key: K): Table<K, V> {
     return this.set(key, undefined);
   }
 
-  values(): Iterable<V> {
-    return this.asMap().values();
+  values(): V[] {
+    return Array.from(this, ([, value]) => value);
   }
 
   [Symbol.iterator](): Iterator<[K, V]> {
-    return this.asMap().entries();
-  }
-
-  private asMap(): Map<K, V> {
-    const { entries, keys } = this.store;
-    if (this.isPresent()) return entries;
-    const known = [...entries.keys(), ...keys].filter((key) => this.has(key));
-    return new Map(known.map((key) => [key, this.get(key) as V]));
+    const { entries, keys, changes } = this.store;
+    if (this.isPresent()) return entries[Symbol.iterator]();
+    const known = [...Array.from(entries, ([key]) => key), ...keys.slice(0, changes)].filter((key) => this.has(key));
+    return new Map(known.map((key) => [key, this.get(key) as V])).entries();
   }
 
   private isPresent(): boolean {
-    if (this.store.versions[this.changes] !== this) throw new Error('this table is from an earlier step');
-    return this.changes === this.store.keys.length;
+    const { versions, changes } = this.store;
+    if (versions[this.changes] !== this || this.changes > changes)
+      throw new Error('this table is from an earlier step');
+    return this.changes === changes;
   }
 }
 
@@ -109,21 +122,23 @@ class Version<K, V> implements Table<K, V> {
 export class InPlaceTables {
   private readonly stores: Pick<Store<unknown, unknown>, 'forget' | 'undo'>[] = [];
 
-  twinOf<K, V>(table: Table<K, V>): Table<K, V> {
-    const store = new Store(table);
-    this.stores.push(store);
-    return store.versions[0];
-  }
-
+  /** For a state that has no object yet. */
   adopt(state: MemoryState): MemoryState {
     const lifetimes = draftOf(state.lifetimes);
     const next = nextOf(state, lifetimes);
-    lifetimes.names = this.twinOf(lifetimes.names);
-    lifetimes.holders = this.twinOf(lifetimes.holders);
-    next.descriptors.counters = this.twinOf(next.descriptors.counters);
-    next.fit.blocks = this.twinOf(next.fit.blocks);
-    next.objects = this.twinOf(next.objects);
+    lifetimes.names = this.tableOn(new Map());
+    lifetimes.holders = this.tableOn(new IdMap());
+    next.descriptors.counters = this.tableOn(new IdMap());
+    next.fit.blocks = this.tableOn(new IdMap());
+    next.fit.pages = this.tableOn(new IdMap());
+    next.objects = this.tableOn(new IdMap());
     return next;
+  }
+
+  private tableOn<K, V>(entries: Entries<K, V>): Table<K, V> {
+    const store = new Store(entries);
+    this.stores.push(store);
+    return store.versions[0];
   }
 
   /** Goes back to the tables as they were at the last `forget`. */

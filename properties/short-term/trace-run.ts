@@ -1,12 +1,12 @@
 import { present } from '../../model/draft.js';
 import { refusalIn } from '../../model/refusal.js';
-import type { Id } from '../../model/short-term/lifetimes.js';
 import { initialMemory, type MemoryEvent, type MemoryState, nextOf } from '../../model/short-term/machine.js';
 import type { Operation } from '../../spec/short-term/trace.js';
 import type { Dialogue } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
 import { Calls } from './calls.js';
 import { type Answer, Driver } from './driver.js';
+import { IdMap } from './id-map.js';
 import type { InPlaceTables } from './in-place-tables.js';
 import type { Level, Notice, Transition } from './level.js';
 import { observationOf } from './observation.js';
@@ -35,7 +35,7 @@ export class TraceRun {
   hasUnreportedExpiry = false;
   onTransition: ((transition: Transition) => void) | undefined;
   /** Objects that are live, or whose free is still to be reported. */
-  private readonly byId = new Map<Id, Block>();
+  private readonly byId = new IdMap<Block>();
   private readonly byHandle = new Map<number, Block>();
 
   constructor(
@@ -73,10 +73,9 @@ export class TraceRun {
     const answer: Answer = { made: undefined, refusal: undefined };
     try {
       if (!refusal) this.readForTheLastTime(operation, named, events);
-      this.driver.perform(operation, answer);
+      this.driver.perform(operation, named?.handle, answer);
       if (calls.mustSettle) yield* calls.settle();
-      if (this.told.length > 0)
-        notices = this.told.splice(0).map(([type, handle]) => ({ type, block: this.byHandle.get(handle) }));
+      if (this.told.length > 0) notices = this.takeNotices();
       judge.reach('memory runs out', answer.refusal === 'out-of-memory' || answer.refusal === 'declined');
       level.judgeAnswer(refusal, answer);
       const tookEffect = !refusal && !answer.refusal;
@@ -103,6 +102,10 @@ export class TraceRun {
     } finally {
       judge.watcher?.(() => observationOf(this, operation, events, answer, notices));
     }
+  }
+
+  private takeNotices(): Notice[] {
+    return this.told.splice(0).map((told) => ({ type: told[0], block: this.byHandle.get(told[1]) }));
   }
 
   private readForTheLastTime({ type }: Operation, named: Block | undefined, events: readonly MemoryEvent[]): void {
@@ -154,6 +157,7 @@ export class TraceRun {
       for (const id of event.objects) {
         const block = present(this.byId, id);
         this.ledger.remove(block);
+        this.driver.remember(block.name, block.handle);
         if (event.type === 'released' && block.region === undefined) released = block;
         else if (!this.expiry.ranOut(block, event.type === 'ran-out')) {
           this.hasUnreportedExpiry = true;
@@ -186,7 +190,6 @@ export class TraceRun {
   private forget(block: Block): void {
     this.expiry.resolve(block);
     this.finalizers.forget(block);
-    this.driver.forget(block.name, block.handle);
     this.byId.delete(block.id);
     if (this.byHandle.get(block.handle) === block) this.byHandle.delete(block.handle);
   }

@@ -81,20 +81,22 @@ export function parseOperation(words: readonly string[]): TraceStep {
   const type = choiceFrom(first, 'an operation', STEP_TYPES);
   if (isAllocatorType(type)) return parseAllocatorOperation(type, words);
   requireUsage(words, USAGES[type]);
+  // Nearly every line of a log is one of these, and the match below would take longer than checking it.
+  if (type === 'free') return { type, object: name };
+  if (type === 'realloc' || (type === 'malloc' && third === undefined))
+    return { type, object: name, size: sizeFrom(amount) };
   const on = (clock: string | undefined): { clock?: string } => (clock === undefined ? {} : { clock });
   return match(type)
     .returnType<Operation>()
     .with('malloc', (type) => {
       const operation = { type, object: name, size: sizeFrom(amount) };
-      if (third === undefined) return operation;
       const place = choiceFrom(third, 'the word after the size', ['on', 'in']);
       requireUsage(words, `malloc OBJECT BYTES ${place} ${place === 'on' ? 'CLOCK' : 'REGION'}`);
       return place === 'on' ? { ...operation, clock: fourth } : { ...operation, region: fourth };
     })
-    .with('free', 'read', 'write', (type) => ({ type, object: name }))
+    .with('read', 'write', (type) => ({ type, object: name }))
     .with('refresh', (type) => ({ type, object: name, extension: numberFrom(amount, 'an extension'), ...on(third) }))
     .with('tick', (type) => ({ type, ...on(name) }))
-    .with('realloc', (type) => ({ type, object: name, size: sizeFrom(amount) }))
     .with('finalizer', (type) => ({
       type,
       object: name,
