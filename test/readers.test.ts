@@ -1,9 +1,7 @@
-import { Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { readCounterexampleFile, readHeapFile, readTraceFile } from '../cli/readers/files.js';
-import { inputFrom } from '../cli/readers/input.js';
+import { readCounterexampleFile, readTraceFile } from '../cli/readers/files.js';
 import { arbitraryHeap, arbitraryProgram, arbitraryTrace } from '../properties/index.js';
 import {
   caseText,
@@ -14,12 +12,9 @@ import {
   parseCounterexample,
   parseTrace,
 } from '../spec/index.js';
+import { input, readHeap, stepsOf } from './reading.js';
 import { HEAP, hprof, MTRACE, REP, SNAPSHOT_NODES, snapshot, TRACE, VALGRIND } from './samples.js';
 
-const input = (...chunks) => inputFrom(Readable.from(chunks.map((chunk) => Buffer.from(chunk))));
-const readTrace = async (content, pid?) => readTraceFile(await input(content), pid);
-const readHeap = async (content) => readHeapFile(await input(content));
-const stepsOf = async (content, pid?) => caseText((await readTrace(content, pid)).trace);
 const seeded = { seed: 1, numRuns: 150 };
 
 const COUNTEREXAMPLE = formatCounterexample({
@@ -39,71 +34,6 @@ const READERS = {
   hprof: [hprof(8), async (content) => layOut((await readHeap(content)).heap.graph)],
   counterexample: [COUNTEREXAMPLE, async (content) => readCounterexampleFile(await input(content))],
 };
-
-describe('logs', () => {
-  const VALGRIND_STEPS = [
-    'malloc o1 10',
-    'malloc o2 24',
-    'malloc o3 24',
-    'realloc o2 40000',
-    'malloc o4 5',
-    'malloc o5 64',
-    'free o2',
-    'free o4',
-    'free o1',
-  ];
-
-  test('valgrind, with a note for all that is skipped', async () => {
-    const { trace, notes } = await readTrace(VALGRIND);
-    expect(caseText(trace)).toEqual(VALGRIND_STEPS);
-    expect(notes).toEqual([
-      'skipped a free of a block from before the log began: 1 time, first in line 2',
-      'ignored an alignment: 1 time, first in line 8',
-      'skipped a request that failed: 1 time, first in line 9',
-      'skipped a free of NULL: 1 time, first in line 13',
-    ]);
-  });
-
-  test.each([
-    ['time stamps', VALGRIND.replace(/^(--|==)41/gm, '$100:00:00:01.234 41')],
-    [
-      "the program's own output",
-      `{ hello\n${VALGRIND.replace('--41-- calloc', 'free(0x1000)\nprompt> --41-- calloc')}`,
-    ],
-    [
-      'a warning inside a call',
-      VALGRIND.replace('calloc(3,8) =', 'calloc(3,8)Warning: large range [0x1, 0x2) (defined)\n--41--  ='),
-    ],
-    ['a last line cut off in its call', `${VALGRIND}--41-- free(0x12`],
-    ['a last line cut off before its result', `${VALGRIND}--41-- malloc(8) `],
-  ])('valgrind with %s', async (_, log) => {
-    expect(await stepsOf(log)).toEqual(VALGRIND_STEPS);
-  });
-
-  test('valgrind with two processes that use the same address', async () => {
-    const log = '--1-- malloc(1) = 0x10\n--2-- malloc(2) = 0x10\n--1-- free(0x10)\n';
-    expect(await stepsOf(log)).toEqual(['malloc o1 1', 'malloc o2 2', 'free o1']);
-    expect((await readTrace(log)).notes.join()).toContain('processes 1, 2');
-    expect(await stepsOf(log, 2)).toEqual(['malloc o1 2']);
-  });
-
-  test('mtrace', async () => {
-    expect(await stepsOf(MTRACE)).toEqual(['malloc o1 10', 'malloc o2 0', 'realloc o1 64', 'free o1']);
-  });
-
-  test.each([REP, REP.replace('20000\r\n3\r\n7\r\n1', '3\r\n7')])('rep', async (file) => {
-    expect(await stepsOf(file)).toEqual([
-      'malloc o1 100',
-      'malloc o2 30',
-      'realloc o1 200',
-      'free o2',
-      'malloc o3 8',
-      'free o1',
-      'malloc o4 1',
-    ]);
-    expect((await readTrace(file)).notes).toContain('the header declares 7 calls, and there are 8; all were read');
-  });
-});
 
 describe('heaps', () => {
   test.each([

@@ -14,7 +14,7 @@ import type { TraceFile } from './log-builder.js';
 import { MTRACE_START, readMtrace } from './mtrace.js';
 import { readRep } from './rep.js';
 import { readV8Snapshot } from './v8-snapshot.js';
-import { readValgrind, VALGRIND_PREFIX } from './valgrind.js';
+import { readValgrind, VALGRIND_PREFIX } from './valgrind/lines.js';
 
 /** Each format, with what it is called and the command that takes it. */
 const FORMATS = {

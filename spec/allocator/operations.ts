@@ -16,7 +16,7 @@ export function productOf(left: Size, right: Size): Size {
 
 export const isPowerOfTwo = (value: number): boolean => value >= 1 && 2 ** Math.round(Math.log2(value)) === value;
 
-const wholeSize = (word: string): Size => {
+export const wholeSize = (word: string): Size => {
   const size = sizeFrom(word);
   return typeof size === 'bigint' ? size : requireWhole(size, 'a size', 0, Number.MAX_SAFE_INTEGER);
 };
