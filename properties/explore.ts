@@ -11,6 +11,7 @@ import { type HeapBound, heapsWithin } from './compaction/explore/heaps.js';
 import { exploreSchedules } from './compaction/explore/schedules.js';
 import { COMPACTION_FAULTS } from './compaction/faults/collectors.js';
 import { RACES } from './compaction/faults/generations.js';
+import { WEAK_COLLECTOR_FAULTS } from './compaction/faults/weak-and-pinned.js';
 import { collectorCheck } from './compaction/rules/collector-equals-model.js';
 import { type Check, DEFAULT_TIMEOUT_MS, examine } from './engine/check.js';
 import { type Counts, Judge } from './engine/judge.js';
@@ -43,13 +44,16 @@ export interface ExploreOptions {
 }
 
 const SERIAL = COLLECTORS.filter(({ algorithm }) => algorithm !== 'src-parallel');
+/** The serial collectors, on heaps with weak fields, ephemerons, finalizers and pins. */
+const WEAK = 'weak-and-pinned';
 const CASES_PER_JOB = 20_000;
 
-export const EXPLORABLE = [...SERIAL.map(({ name }) => name), 'src-parallel', ...Object.keys(STATE_SPACES)];
+export const EXPLORABLE = [...SERIAL.map(({ name }) => name), WEAK, 'src-parallel', ...Object.keys(STATE_SPACES)];
 
 export function collectorNamed(name: string): CollectorSubject | undefined {
   return (
-    SERIAL.find((subject) => subject.name === name) ?? COMPACTION_FAULTS.find((fault) => fault.name === name)?.collector
+    SERIAL.find((subject) => subject.name === name) ??
+    [...COMPACTION_FAULTS, ...WEAK_COLLECTOR_FAULTS].find((fault) => fault.name === name)?.collector
   );
 }
 
@@ -72,15 +76,20 @@ export async function explore(names: readonly string[], options: ExploreOptions 
   const systemOf = (name: string): string => FAULTS.find((fault) => fault.name === name)?.system ?? name;
   const isParallel = (name: string): boolean => name === 'src-parallel' || Object.hasOwn(RACES, name);
   const unknown = names.find(
-    (name) => !collectorNamed(name) && !isParallel(name) && !Object.hasOwn(STATE_SPACES, systemOf(name)),
+    (name) =>
+      name !== WEAK && !collectorNamed(name) && !isParallel(name) && !Object.hasOwn(STATE_SPACES, systemOf(name)),
   );
   if (unknown !== undefined)
     throw badInput(
       `${quote(unknown)} cannot be explored. These can, and their seeded faults: ${EXPLORABLE.join(', ')}`,
     );
-  const collectors = names.filter(collectorNamed);
-  const results = collectors.length > 0 ? [await exploreHeaps(collectors, options)] : [];
-  for (const name of names.filter((other) => !collectors.includes(other))) {
+  const isWeakFault = (name: string): boolean => WEAK_COLLECTOR_FAULTS.some((fault) => fault.name === name);
+  const strong = names.filter((name) => collectorNamed(name) && !isWeakFault(name));
+  const weak = [...(names.includes(WEAK) ? SERIAL.map(({ name }) => name) : []), ...names.filter(isWeakFault)];
+  const results: Exploration[] = [];
+  if (strong.length > 0) results.push(await exploreHeaps(strong, false, options));
+  if (weak.length > 0) results.push(await exploreHeaps(weak, true, options));
+  for (const name of names.filter((other) => other !== WEAK && !collectorNamed(other))) {
     options.onProgress?.(`exploring ${name}`);
     if (isParallel(name)) results.push(await exploreParallel(name));
     else {
@@ -103,13 +112,16 @@ async function counterexampleIn(check: Check, failing: Case): Promise<Counterexa
 
 async function exploreHeaps(
   names: readonly string[],
-  { objects: most = 3, sieve: sift, onProgress }: ExploreOptions,
+  weak: boolean,
+  { objects: asked = 3, sieve: sift, onProgress }: ExploreOptions,
 ): Promise<Exploration> {
+  // A weak heap's objects vary so much more that it gets one less.
+  const most = weak ? Math.max(0, asked - 1) : asked;
   const counterexamples: Counterexample[] = [];
   let remaining = names;
   let cases = 0;
   for (let objects = 0; objects <= most && remaining.length > 0; objects++) {
-    const bound = { objects, references: 2 };
+    const bound = { objects, references: 2, weak };
     const heaps = heapsWithin(bound);
     const count = heaps.count * DEAD_RATIOS.length;
     const ranges = Array.from({ length: Math.ceil(count / CASES_PER_JOB) }, (_, job) => [
@@ -134,7 +146,10 @@ async function exploreHeaps(
       if (remaining.length === 0) break;
     }
   }
-  const bound = `every heap of up to ${most} objects with up to 2 references each, every set of roots, dead-space ratios ${DEAD_RATIOS.join(' and ')}`;
+  const each = weak
+    ? 'a reference, a weak field, an ephemeron or none, a pin or none and a finalizer or none'
+    : 'up to 2 references';
+  const bound = `every heap of up to ${most} objects with ${each} each, every set of roots, dead-space ratios ${DEAD_RATIOS.join(' and ')}`;
   return { subject: names.join(', '), bound, cases, heaps: cases / DEAD_RATIOS.length, counterexamples };
 }
 

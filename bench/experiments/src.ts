@@ -2,8 +2,8 @@ import { percent, progress } from '../../cli/output.js';
 import { quantile } from '../../cli/quantile.js';
 import { loadHeap, readHeap } from '../../impl/index.js';
 import { destinationsOf, overflowDemand } from '../../model/compaction/meaning.js';
-import { reachable } from '../../model/compaction/reachability.js';
 import { type GraphFigures, graphFigures } from '../../properties/compaction/figures.js';
+import { expect } from '../../properties/compaction/rules/expectation.js';
 import type { Heap } from '../../spec/compaction/heap.js';
 import { collection } from '../collection.js';
 import { syntheticHeap } from '../synthetic-heap.js';
@@ -21,8 +21,9 @@ interface Measured extends GraphFigures {
 }
 
 function measure(heap: Heap): Measured {
-  const live = reachable(heap);
-  const figures = graphFigures({ before: heap, live });
+  const expected = expect(heap);
+  const { live } = expected;
+  const figures = graphFigures(expected);
   const variants = RATIOS.map((deadRatio) => ({ ...heap, spaces: [{ ...heap.spaces[0], deadRatio }] }));
   return {
     ...figures,

@@ -6,6 +6,7 @@ import {
   figuresOf,
   type GraphFigures,
   graphFigures,
+  type WeakFigures,
   withReferencesCut,
 } from '../../properties/compaction/figures.js';
 import { heapFrames } from '../../properties/compaction/picture/heap-frames.js';
@@ -30,6 +31,7 @@ import { type Reported, report } from '../reports/violations.js';
 interface Options extends Partial<CollectorSettings> {
   readonly deadRatio?: number;
   readonly drop: number;
+  readonly weak?: boolean;
   readonly seed?: number;
   readonly html?: string;
   readonly out: string;
@@ -41,6 +43,7 @@ export const defineCompact: Define = (command, act) => {
     .argument('<file>', 'a V8 heap snapshot, a Java heap dump or a typed heap; - for standard input')
     .option('--dead-ratio <percent>', "the old space's dead-space ratio (default: the file's, or 5)", between(0, 100))
     .option('--drop <percent>', 'cut this share of the references first, to make garbage', between(0, 100), 0)
+    .option('--weak', "follow V8's weak edges and WeakMap entries, and Java's weak referents, as weak")
     .addOption(seedOption('1'))
     .addOption(
       new Option('--root-policy <policy>', "what SRC does with roots (default: the file's, or overflow)").choices(
@@ -57,7 +60,7 @@ export const defineCompact: Define = (command, act) => {
 
 async function compact(file: string, options: Options): Promise<Outcome> {
   progress(`reading ${nameOf(file)}`);
-  const { format, heap, notes } = await withInput(file, readHeapFile);
+  const { format, heap, notes } = await withInput(file, (input) => readHeapFile(input, options));
   const heapCase = adjusted(heap, options);
   const expected = within(nameOf(file), () => expectationOf(heapCase));
   const judge = new Judge();
@@ -122,13 +125,20 @@ function summary(file: string, graph: GraphFigures, collectors: Readonly<Record<
     },
   );
   const fellBack = Object.keys(collectors).filter((name) => collectors[name].overflow?.fellBack);
+  const serial = Object.keys(collectors).filter((name) => collectors[name].overflow?.ranSerially);
   return [
     `${nameOf(file)}: ${counted(graph.objects, 'object')}, ${figure(graph.liveObjects)} live, ${percent(graph.singleReferentShare)} of them with a single referent`,
+    ...(graph.weak ? [weakLine(graph.weak)] : []),
     '',
     ...table([['collector', 'objects moved', 'slots read', 'written', 'changed', 'overflow'], ...rows]),
     '',
     ...(fellBack.length > 0
       ? [`${fellBack.join(' and ')} fell back to Lisp2, so src.updates-exactly-changed does not apply.`]
       : []),
+    ...serial.map((name) => `${name} handed this heap to serial SRC: its workers know only strong references.`),
   ];
+}
+
+function weakLine({ weakFields, ephemerons, slotsCleared, pinned, finalized }: WeakFigures): string {
+  return `The live ones have ${counted(weakFields, 'weak field')} and ${counted(ephemerons, 'ephemeron')}, with ${counted(slotsCleared, 'slot')} to clear; ${figure(pinned)} pinned, ${figure(finalized)} kept for a finalizer`;
 }

@@ -7,11 +7,20 @@ import { writeWhole } from '../../properties/engine/store.js';
 import { counted } from '../../properties/report/describe.js';
 import { arbitraryTrace } from '../../properties/short-term/generate/arbitrary-trace.js';
 import { heapVector, traceVector } from '../../properties/vectors.js';
+import { FEATURES } from '../../spec/compaction/fields.js';
 import { VECTORS_FORMAT, vectorsSchema } from '../../spec/vectors.js';
 import { type Define, examples, seedOption, whole } from '../options.js';
 import { type Outcome, progress } from '../output.js';
 
-const FAMILIES = ['compaction', 'generations', 'compact-fit', 'short-term', 'regions', 'reaps'] as const;
+const FAMILIES = [
+  'compaction',
+  'generations',
+  'weak-and-pinned',
+  'compact-fit',
+  'short-term',
+  'regions',
+  'reaps',
+] as const;
 type Family = (typeof FAMILIES)[number];
 
 interface Options {
@@ -48,8 +57,10 @@ function vectors(families: readonly Family[], { seed = 1, runs, out }: Options):
 /** One vector a line, so that a large file can also be read without a JSON parser that streams. */
 function* fileOf(family: Family, seed: number, runs: number): Generator<string> {
   const arbitrary =
-    family === 'compaction' || family === 'generations'
-      ? arbitraryHeap({ layouts: family === 'generations' }).map(heapVector)
+    family === 'compaction' || family === 'generations' || family === 'weak-and-pinned'
+      ? arbitraryHeap({ layouts: family !== 'compaction', features: family === 'weak-and-pinned' ? FEATURES : [] }).map(
+          heapVector,
+        )
       : arbitraryTrace(family).map<object>(traceVector);
   yield `${JSON.stringify({ ...VECTORS_FORMAT, seed }).slice(0, -1)},"vectors":[\n`;
   for (let index = 0; index < runs; index++) {

@@ -80,12 +80,13 @@ export function readTraceFile(input: Input, pid?: number): Promise<TraceFile> {
     .exhaustive();
 }
 
-export function readHeapFile(input: Input): Promise<HeapFile> {
+/** `weak`: a snapshot's or a dump's weak references become weak fields and ephemerons. */
+export function readHeapFile(input: Input, { weak = false } = {}): Promise<HeapFile> {
   const notes: string[] = [];
   return match(formatOf(input) ?? (/^\s*[{[]/.test(headText(input)) ? 'v8' : 'heap'))
     .with('heap', async (format) => ({ format, heap: parseHeap(await typedLines(input)), notes }))
     .with('v8', 'hprof', async (format): Promise<HeapFile> => {
-      const graph = await (format === 'v8' ? readV8Snapshot(input) : readHprof(input, notes));
+      const graph = await (format === 'v8' ? readV8Snapshot(input, weak) : readHprof(input, notes, weak));
       return { format, heap: { kind: 'heap', graph, settings: DEFAULT_SETTINGS, schedule: [] }, notes };
     })
     .with('trace', 'valgrind', 'mtrace', 'rep', 'gc', 'counterexample', wrongCommand)

@@ -8,6 +8,8 @@ import { sizedObject } from './v8-snapshot.js';
 
 export const HPROF_MAGIC = 'JAVA PROFILE 1.0';
 
+const UTF8 = 0x01;
+const LOAD_CLASS = 0x02;
 const HEAP_DUMP = 0x0c;
 const HEAP_DUMP_SEGMENT = 0x1c;
 const HEAP_DUMP_END = 0x2c;
@@ -35,9 +37,17 @@ const OBJECT_HEADER_BYTES = 12;
 const ARRAY_HEADER_BYTES = 16;
 const alignedBytes = (bytes: number): number => Math.ceil(bytes / 8) * 8;
 
+/** A soft referent is cleared only when memory is short, so it counts as strong. */
+const WEAK_CLASSES = ['java/lang/ref/WeakReference', 'java/lang/ref/PhantomReference'];
+const REFERENCE_CLASS = 'java/lang/ref/Reference';
+const REFERENT_FIELD = 'referent';
+const NAMES = [...WEAK_CLASSES, REFERENCE_CLASS, REFERENT_FIELD];
+const LONGEST_NAME = Math.max(...NAMES.map(({ length }) => length));
+
 interface JavaObject {
   readonly id: bigint;
   references: bigint[];
+  weakReferent?: bigint;
   /** Header and primitive fields. */
   plainBytes: number;
   /** An instance's fields can only be read once all classes are known. */
@@ -46,12 +56,12 @@ interface JavaObject {
 
 interface JavaClass {
   readonly superId: bigint;
-  readonly fieldTypes: readonly number[];
+  readonly fields: readonly { readonly nameId: bigint; readonly type: number }[];
 }
 
 /** Reads a Java heap dump. Ids are addresses, so objects are in their real order; each class counts as a root. */
-export async function readHprof(input: Input, notes: string[]): Promise<Graph> {
-  const dump = new Dump(new ByteReader(input.chunks));
+export async function readHprof(input: Input, notes: string[], followsWeak = false): Promise<Graph> {
+  const dump = new Dump(new ByteReader(input.chunks), followsWeak);
   await dump.read();
   const { objects, roots } = dump;
   if (objects.length === 0) throw badInput('this HPROF file holds no heap dump');
@@ -64,11 +74,11 @@ export async function readHprof(input: Input, notes: string[]): Promise<Graph> {
     return names.get(id) ?? null;
   };
   const built = objects.map(
-    ({ id, references, plainBytes }, index): GraphObject =>
+    ({ id, references, weakReferent, plainBytes }, index): GraphObject =>
       sizedObject(
         names.get(id) as string,
-        references.map(resolve),
-        alignedBytes(plainBytes + 4 * references.length),
+        { references: references.map(resolve), ...(weakReferent !== undefined && { weak: [resolve(weakReferent)] }) },
+        alignedBytes(plainBytes + 4 * (references.length + Number(weakReferent !== undefined))),
         index + 1,
       ),
   );
@@ -84,10 +94,16 @@ class Dump {
   readonly objects: JavaObject[] = [];
   readonly roots: bigint[] = [];
   private readonly classes = new Map<bigint, JavaClass>();
+  /** Only those of `NAMES`, and only if weak referents are wanted. */
+  private readonly names = new Map<bigint, string>();
+  private readonly classNameIds = new Map<bigint, bigint>();
   private idBytes = 8;
   private referenceCount = 0;
 
-  constructor(private readonly bytes: ByteReader) {}
+  constructor(
+    private readonly bytes: ByteReader,
+    private readonly followsWeak: boolean,
+  ) {}
 
   async read(): Promise<void> {
     const { bytes } = this;
@@ -100,6 +116,7 @@ class Dump {
       const end = bytes.offset + record.readUInt32BE(5);
       if (record[0] === HEAP_DUMP || record[0] === HEAP_DUMP_SEGMENT)
         while (bytes.offset < end) await this.readSubRecord();
+      else if (this.followsWeak) await this.readName(record[0], end - bytes.offset);
       else await bytes.skip(end - bytes.offset);
       if (bytes.offset !== end) throw bytes.complaint('a record runs past its length');
       isOpen = record[0] === HEAP_DUMP_SEGMENT || (isOpen && record[0] !== HEAP_DUMP_END);
@@ -112,19 +129,37 @@ class Dump {
     const { classId, fields } = object.instance;
     const place = `object 0x${object.id.toString(16)}`;
     let offset = 0;
+    let isWeak = false;
     for (let id = classId, depth = 0; id !== 0n; depth++) {
       const javaClass = this.classes.get(id);
       if (!javaClass || depth > this.classes.size)
         throw badInput(`its class 0x${id.toString(16)} is missing, or its own ancestor`, place);
-      for (const type of javaClass.fieldTypes) {
+      const className = this.names.get(this.classNameIds.get(id) ?? 0n) ?? '';
+      isWeak ||= WEAK_CLASSES.includes(className);
+      for (const { nameId, type } of javaClass.fields) {
         if (offset + this.bytesOf(type) > fields.length) throw badInput('it is shorter than its class says', place);
-        if (type === REFERENCE_TYPE) object.references.push(this.idAt(fields, offset));
-        else object.plainBytes += this.bytesOf(type);
+        if (type !== REFERENCE_TYPE) object.plainBytes += this.bytesOf(type);
+        else if (isWeak && className === REFERENCE_CLASS && this.names.get(nameId) === REFERENT_FIELD)
+          object.weakReferent = this.idAt(fields, offset);
+        else object.references.push(this.idAt(fields, offset));
         offset += this.bytesOf(type);
       }
       id = javaClass.superId;
     }
     this.countReferences(object.references.length);
+  }
+
+  /** Reads a record that gives a string or a class's name, and skips any other. */
+  private async readName(tag: number, length: number): Promise<void> {
+    const { bytes, idBytes } = this;
+    if (tag === LOAD_CLASS && length === 8 + 2 * idBytes) {
+      const body = await bytes.take(length);
+      this.classNameIds.set(this.idAt(body, 4), this.idAt(body, 8 + idBytes));
+    } else if (tag === UTF8 && length > idBytes && length <= idBytes + LONGEST_NAME) {
+      const body = await bytes.take(length);
+      const name = body.toString('latin1', idBytes).replaceAll('.', '/');
+      if (NAMES.includes(name)) this.names.set(this.idAt(body, 0), name);
+    } else await bytes.skip(length);
   }
 
   private async readSubRecord(): Promise<void> {
@@ -180,7 +215,10 @@ class Dump {
     const fields = await bytes.take(length * (idBytes + 1));
     this.classes.set(id, {
       superId,
-      fieldTypes: Array.from({ length }, (_, index) => fields[index * (idBytes + 1) + idBytes]),
+      fields: Array.from({ length }, (_, index) => ({
+        nameId: this.idAt(fields, index * (idBytes + 1)),
+        type: fields[index * (idBytes + 1) + idBytes],
+      })),
     });
     this.countReferences(references.length);
     this.add({ id, references, plainBytes });

@@ -1,5 +1,6 @@
 import { JSONParser, TokenType } from '@streamparser/json';
 import { z } from 'zod';
+import { type Ephemeron, type Fields, fieldsOf } from '../../spec/compaction/fields.js';
 import { type Graph, graphObject } from '../../spec/compaction/graph.js';
 import { DEFAULT_DEAD_RATIOS, HEADER_WORDS } from '../../spec/compaction/heap.js';
 import { validated } from '../../spec/counterexample.js';
@@ -26,11 +27,17 @@ interface Snapshot {
   header?: Header;
   readonly nodes: number[];
   readonly edges: number[];
+  /** By the number of the string that names their edges. */
+  readonly weakMapEntries: Map<number, { readonly keyId: number; readonly tableId: number }>;
 }
 
+/** For a WeakMap entry, V8 draws an edge of this name to the value from the key, and another from the table. */
+const WEAK_MAP_ENTRY = /^\d+ \/ part of key \(.*? @(\d+)\) -> value \(.*\) pair in WeakMap \(table @(\d+)\)$/s;
+const LONGEST_EDGE_NAME = 4096;
+
 /** One object for each node, in the order of node ids, named `@id` as DevTools shows it. The first node is the root. */
-export async function readV8Snapshot(input: Input): Promise<Graph> {
-  const { header, nodes, edges } = await parse(input);
+export async function readV8Snapshot(input: Input, followsWeak = false): Promise<Graph> {
+  const { header, nodes, edges, weakMapEntries } = await parse(input, followsWeak);
   if (!header) throw badInput('this is JSON, but no V8 heap snapshot: it has no "snapshot" with a "meta"');
   const node = table(nodes, header.meta.node_fields, 'nodes', header.node_count);
   const edge = table(edges, header.meta.edge_fields, 'edges', header.edge_count);
@@ -49,9 +56,13 @@ export async function readV8Snapshot(input: Input): Promise<Graph> {
     names[row] =
       position > 0 && idOf(order[position - 1]) === idOf(row) ? `@${idOf(row)}-${position}` : `@${idOf(row)}`;
   });
+  const nameIndexOf = weakMapEntries.size > 0 ? edge.column('name_or_index') : undefined;
+  const nodeNames = new Set(nameIndexOf && names);
   let nextEdge = 0;
   const objects = names.map((name, row) => {
     const references: string[] = [];
+    const weak: string[] = [];
+    const ephemerons: Ephemeron<string>[] = [];
     const end = nextEdge + edgeCountOf(row);
     if (end > edge.rows) throw badInput(`its edges run past the ${edge.rows} that there are`, `node ${name}`);
     for (; nextEdge < end; nextEdge++) {
@@ -61,9 +72,18 @@ export async function readV8Snapshot(input: Input): Promise<Graph> {
         throw badInput(`edge ${nextEdge} has the unknown type ${typeOf(nextEdge)}`, `node ${name}`);
       if (target === undefined)
         throw badInput(`dangling reference: no node starts at ${targetOf(nextEdge)}`, `node ${name}`);
-      if (type !== 'weak' && (type !== 'shortcut' || row === 0)) references.push(target);
+      const entry = type === 'internal' && nameIndexOf ? weakMapEntries.get(nameIndexOf(nextEdge)) : undefined;
+      if (entry && nodeNames.has(`@${entry.keyId}`)) {
+        if (entry.tableId === idOf(row)) ephemerons.push({ key: `@${entry.keyId}`, value: target });
+      } else if (type === 'weak') weak.push(target);
+      else if (type !== 'shortcut' || row === 0) references.push(target);
     }
-    return sizedObject(name, references, bytesOf(row), row + 1);
+    return sizedObject(
+      name,
+      followsWeak ? withWeakEdges(references, weak, ephemerons) : { references },
+      bytesOf(row),
+      row + 1,
+    );
   });
   if (nextEdge !== edge.rows) throw badInput(`its nodes have ${nextEdge} edges, and it lists ${edge.rows}`);
   const space = {
@@ -75,15 +95,22 @@ export async function readV8Snapshot(input: Input): Promise<Graph> {
   return { spaces: [space], roots: [{ target: names[0], registeredTwice: false }] };
 }
 
+/** A WeakMap's table also has a weak edge to each key and value, which are the slots of its ephemerons over again. */
+function withWeakEdges(references: string[], edges: string[], ephemerons: Ephemeron<string>[]): Fields<string> {
+  const paired = new Set(ephemerons.flatMap(({ key, value }) => [key, value]));
+  const weak = edges.filter((target) => !paired.has(target));
+  return { references, ...(weak.length > 0 && { weak }), ...(ephemerons.length > 0 && { ephemerons }) };
+}
+
 /** At least header plus slots. If there is room, the first data word is `tag`, so that a wrong copy shows. */
 export function sizedObject(
   name: string,
-  references: readonly (string | null)[],
+  fields: Fields<string | null>,
   bytes: number,
   tag: number,
 ): ReturnType<typeof graphObject> {
-  const dataWords = Math.ceil(bytes / WORD_BYTES) - HEADER_WORDS - references.length;
-  return graphObject(name, dataWords > 0 ? { references, data: [tag], blankWords: dataWords - 1 } : { references });
+  const dataWords = Math.ceil(bytes / WORD_BYTES) - HEADER_WORDS - fieldsOf(fields).length;
+  return graphObject(name, dataWords > 0 ? { ...fields, data: [tag], blankWords: dataWords - 1 } : fields);
 }
 
 /** A flat array as rows, whose columns are found by the names in the snapshot's own meta. */
@@ -107,10 +134,10 @@ function table(
   };
 }
 
-async function parse(input: Input): Promise<Snapshot> {
-  const snapshot: Snapshot = { nodes: [], edges: [] };
+async function parse(input: Input, readsStrings: boolean): Promise<Snapshot> {
+  const snapshot: Snapshot = { nodes: [], edges: [], weakMapEntries: new Map() };
   const parser = new JSONParser({
-    paths: ['$.snapshot', '$.nodes.*', '$.edges.*'],
+    paths: ['$.snapshot', '$.nodes.*', '$.edges.*', ...(readsStrings ? ['$.strings.*'] : [])],
     keepStack: false,
     stringBufferSize: 1 << 16,
   });
@@ -122,10 +149,13 @@ async function parse(input: Input): Promise<Snapshot> {
     else if ((token === TokenType.LEFT_BRACE || token === TokenType.LEFT_BRACKET) && ++depth > LIMITS.nesting)
       throw overLimit('nesting');
   };
-  parser.onValue = ({ value, stack }) => {
-    const list = stack[1]?.key as 'nodes' | 'edges' | undefined;
+  parser.onValue = ({ value, key, stack }) => {
+    const list = stack[1]?.key as 'nodes' | 'edges' | 'strings' | undefined;
     if (list === undefined) snapshot.header = headerFrom(value);
-    else if (!Number.isSafeInteger(value) || (value as number) < 0)
+    else if (list === 'strings') {
+      const entry = typeof value === 'string' && value.length <= LONGEST_EDGE_NAME && WEAK_MAP_ENTRY.exec(value);
+      if (entry) snapshot.weakMapEntries.set(Number(key), { keyId: Number(entry[1]), tableId: Number(entry[2]) });
+    } else if (!Number.isSafeInteger(value) || (value as number) < 0)
       throw badInput('expected a whole number', `${list}[${snapshot[list].length}]`);
     else if (snapshot[list].push(value as number) > 4 * LIMITS.references)
       throw overLimit(list === 'nodes' ? 'objects' : 'references');

@@ -1,7 +1,7 @@
 import { countReferents } from '../../model/compaction/meaning.js';
-import { fieldsOf } from '../../spec/compaction/fields.js';
+import { featuresOf, fieldsOf, weakFieldsOf } from '../../spec/compaction/fields.js';
 import { type Graph, objectsOf } from '../../spec/compaction/graph.js';
-import type { OverflowReport } from '../../spec/compaction/heap.js';
+import type { HeapObject, OverflowReport } from '../../spec/compaction/heap.js';
 import { diceFor } from '../engine/arbitrary.js';
 import type { CollectorOutcome } from './adapters/collector-subject.js';
 import type { Expectation } from './rules/expectation.js';
@@ -14,6 +14,17 @@ export interface GraphFigures {
   readonly singleReferentShare: number;
   readonly meanReferents: number;
   readonly mostReferents: number;
+  /** Only for a heap that has more than strong references. */
+  readonly weak?: WeakFigures;
+}
+
+/** Of the survivors. */
+export interface WeakFigures {
+  readonly weakFields: number;
+  readonly ephemerons: number;
+  readonly slotsCleared: number;
+  readonly pinned: number;
+  readonly finalized: number;
 }
 
 export interface CollectorFigures {
@@ -25,12 +36,9 @@ export interface CollectorFigures {
   readonly overflow?: OverflowReport;
 }
 
-export function graphFigures({ before, live }: Pick<Expectation, 'before' | 'live'>): GraphFigures {
+export function graphFigures({ before, live, after }: Pick<Expectation, 'before' | 'live' | 'after'>): GraphFigures {
   const counts = [
-    ...countReferents([
-      ...before.roots.map((root) => root.target),
-      ...live.flatMap((object) => object.references),
-    ]).values(),
+    ...countReferents([...after.roots.map((root) => root.target), ...after.objects.flatMap(fieldsOf)]).values(),
   ];
   const perLiveObject = (total: number): number => total / Math.max(1, live.length);
   return {
@@ -40,6 +48,20 @@ export function graphFigures({ before, live }: Pick<Expectation, 'before' | 'liv
     singleReferentShare: perLiveObject(counts.filter((count) => count === 1).length),
     meanReferents: perLiveObject(counts.reduce((sum, count) => sum + count, 0)),
     mostReferents: counts.reduce((most, count) => Math.max(most, count), 0),
+    ...(featuresOf(before.objects).length > 0 && { weak: weakFigures(live, after.objects) }),
+  };
+}
+
+function weakFigures(live: readonly HeapObject[], survivors: readonly HeapObject[]): WeakFigures {
+  const total = (count: (object: HeapObject) => number | boolean | undefined, objects = live): number =>
+    objects.reduce((sum, object) => sum + Number(count(object) ?? 0), 0);
+  const lost = (count: Parameters<typeof total>[0]): number => total(count) - total(count, survivors);
+  return {
+    weakFields: total(({ weak }) => weak?.length),
+    ephemerons: total(({ ephemerons }) => ephemerons?.length),
+    slotsCleared: lost((object) => weakFieldsOf(object).filter((target) => target !== null).length),
+    pinned: total(({ pinned }) => pinned),
+    finalized: lost(({ finalizer }) => finalizer),
   };
 }
 

@@ -1,10 +1,12 @@
-import { type Graph, graphObject } from '../../../spec/compaction/graph.js';
+import { type Graph, type GraphObject, graphObject } from '../../../spec/compaction/graph.js';
 import { plainName } from '../../engine/reducer.js';
 
 /** Every heap of exactly this many objects, each with up to this many reference fields, under every set of roots. */
 export interface HeapBound {
   readonly objects: number;
   readonly references: number;
+  /** Instead, each has one reference, weak field or ephemeron, or none; with or without a pin and a finalizer. */
+  readonly weak?: boolean;
 }
 
 /** The field lists that one object can have: each field is null or any object. */
@@ -15,13 +17,24 @@ function fieldLists({ objects, references }: HeapBound): (string | null)[][] {
   return lists;
 }
 
+function weakVariants(names: readonly string[]): Partial<GraphObject>[] {
+  const fields = names.flatMap((name) => [
+    { references: [name] },
+    { weak: [name] },
+    ...names.map((value) => ({ ephemerons: [{ key: name, value }] })),
+  ]);
+  const flags = [{}, { pinned: true }, { finalizer: true }, { pinned: true, finalizer: true }];
+  return [{}, ...fields].flatMap((field) => flags.map((flag) => ({ ...field, ...flag })));
+}
+
 /** Numbers the heaps within a bound, so that jobs can share them out. */
 export function heapsWithin(bound: HeapBound): {
   readonly count: number;
   graphAt(index: number, deadRatio: number): Graph;
 } {
   const names = Array.from({ length: bound.objects }, (_, index) => plainName(index));
-  const variants = names.map((name) => fieldLists(bound).map((references) => graphObject(name, { references })));
+  const contents = bound.weak ? weakVariants(names) : fieldLists(bound).map((references) => ({ references }));
+  const variants = names.map((name) => contents.map((content) => graphObject(name, content)));
   const rootSets = 2 ** bound.objects;
   return {
     count: variants.reduce((product, { length }) => product * length, rootSets),

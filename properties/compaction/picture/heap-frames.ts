@@ -1,11 +1,13 @@
 import { collect } from '../../../model/compaction/collect.js';
 import { slotValues } from '../../../model/compaction/meaning.js';
 import { openWorkspace } from '../../../model/compaction/workspace.js';
+import { fieldsOf } from '../../../spec/compaction/fields.js';
 import type { CollectorName, CollectorSettings, Heap, HeapObject, Slot } from '../../../spec/compaction/heap.js';
 import { type Content, clipped, html, type Markup, sideBySide, some, tableOf } from '../../report/markup.js';
 import type { Frame } from '../../report/page.js';
 import type { HeapObservation } from '../observation.js';
 import type { Expectation } from '../rules/expectation.js';
+import { showFields } from '../rules/heap-difference.js';
 import { fatesOf, showHeader } from '../rules/sliding.js';
 import { heapProfile, heapStrip, isDrawable, type Scene, STRIP_KEY } from './heap-strip.js';
 
@@ -55,12 +57,14 @@ export function heapFrames(
             30,
           ),
         ],
+        ...events.flatMap((event) =>
+          event.type === 'finalized' ? [['Kept for its finalizer', clipped(event.object, 60)]] : [],
+        ),
         ...(collector === 'src'
           ? [
               [
                 'Overflow table',
-                some(workspace.overflow, 30) +
-                  (workspace.events[0]?.type === 'fell-back' ? ' (full: SRC goes on as Lisp2)' : ''),
+                some(workspace.overflow, 30) + (workspace.fellBack ? ' (full: SRC goes on as Lisp2)' : ''),
               ],
             ]
           : []),
@@ -122,7 +126,7 @@ export function comparison(
   const describe = (object: HeapObject | undefined): string => {
     if (!object) return isPartial ? 'not reached' : 'missing';
     const data = object.data.slice(0, object.data.findLastIndex((word) => word !== 0) + 1);
-    return `at ${object.address}; refs ${some(object.references.map(String), 8)}; data ${some(data.map(String), 8)}; ${showHeader(object.header)}`;
+    return `at ${object.address}; ${object.pinned ? 'pinned; ' : ''}${object.finalizer ? 'finalizer; ' : ''}refs ${clipped(showFields(object), 80) || 'none'}; data ${some(data.map(String), 8)}; ${showHeader(object.header)}`;
   };
   const rows = [
     ...expected.roots.map(({ target }, index) => [
@@ -151,7 +155,7 @@ export function comparison(
     ...heap,
     objects: heap.objects.map((object) => ({
       ...object,
-      sizeWords: Math.max(object.sizeWords, object.references.length + (object.sizeWords > 1 ? 0 : 2)),
+      sizeWords: Math.max(object.sizeWords, fieldsOf(object).length + (object.sizeWords > 1 ? 0 : 2)),
     })),
   });
   const picture = (heap: Heap): Content =>

@@ -15,7 +15,8 @@ export interface Scene {
 }
 
 export const STRIP_KEY = html`<p class="key">An object is its mark word, class word, data and references. Mark word: ✓ marked, ↩ holds a referent, →n forwarded to n, # a hash, lock or age.
-Solid arcs above are pointers; dashed arcs below are threads. ✎ and a thick outline: written in this phase. ∅: null. Hatched: garbage or filler.</p>`;
+Solid arcs above are pointers; dashed arcs below are threads. ✎ and a thick outline: written in this phase. ∅: null. Hatched: garbage or filler.
+Class word: P pinned, F has a finalizer. Dotted arcs above start at w, a weak field, or at k and v, an ephemeron's key and value.</p>`;
 
 export const isDrawable = ({ objects, roots, spaces }: Heap): boolean =>
   objects.length + roots.length <= 120 && spaces.reduce((sum, { start, top }) => sum + top - start, 0) <= 1200;
@@ -52,19 +53,23 @@ export function heapStrip({ heap, workspace, live, written, culprit }: Scene, ro
   const left = (object: HeapObject): number => x(workspace.placed.get(object.address) ?? object.address);
   const isDead = (object: HeapObject): boolean => !!live && !live.includes(object);
 
+  const weakSlots = new Set<Slot>();
   const slotLefts = new Map(heap.roots.map((_, index) => [rootSlot(index), 4 + index * unit]));
   for (const object of objects.filter((candidate) => !isDead(candidate))) {
     if (object.classAddress !== null) slotLefts.set(classSlotOf(object), left(object) + unit);
-    for (const [index, slot] of fieldSlotsOf(object).entries())
-      slotLefts.set(slot, left(object) + (object.sizeWords - object.references.length + index) * unit);
+    const slots = fieldSlotsOf(object);
+    const weak = slots.slice(object.references.length);
+    for (const slot of weak) weakSlots.add(slot);
+    for (const [index, slot] of [...weak, ...slots.slice(0, object.references.length)].entries())
+      slotLefts.set(slot, left(object) + (object.sizeWords - slots.length + index) * unit);
   }
   const cell = (at: number, kind: string, text: string): Markup =>
     html`<rect class="cell ${kind}" x="${at}" y="${TOP}" width="${unit}" height="${HEIGHT}"/><text class="middle" x="${at + unit / 2}" y="${TOP + 19}">${text.length * 7 <= unit + 4 ? text : text[0].replace(/\d/, '•')}</text>`;
-  const arc = (from: number, to: number, side: 'pointer' | 'thread'): Markup => {
+  const arc = (from: number, to: number, side: 'pointer' | 'thread', isWeak = false): Markup => {
     const base = side === 'pointer' ? TOP : TOP + HEIGHT;
     const bend =
       base + (side === 'pointer' ? -1 : 1) * Math.min(side === 'pointer' ? 105 : 70, 24 + Math.abs(to - from) / 4);
-    return html`<path class="${side}" d="M${from + unit / 2} ${base}C${from + unit / 2} ${bend} ${to + unit / 3} ${bend} ${to + unit / 3} ${base}"/>`;
+    return html`<path class="${side}" stroke-dasharray="${isWeak ? '1 3' : 'none'}" d="M${from + unit / 2} ${base}C${from + unit / 2} ${bend} ${to + unit / 3} ${bend} ${to + unit / 3} ${base}"/>`;
   };
   const thread = (from: number, word: MarkWord): Markup | false =>
     word.kind === 'threaded' && arc(from, slotLefts.get(word.slot) ?? from, 'thread');
@@ -78,7 +83,7 @@ export function heapStrip({ heap, workspace, live, written, culprit }: Scene, ro
       : [
           html`<rect class="cell" x="${at}" y="${TOP}" width="${width}" height="${HEIGHT}"/>`,
           cell(at, 'header', symbolOf(word)),
-          cell(at + unit, 'header', ' '),
+          cell(at + unit, 'header', `${object.pinned ? 'P' : ''}${object.finalizer ? 'F' : ''}` || ' '),
           thread(at, word),
         ];
     return html`<g><title>${clipped(object.name, 200)}</title>${cells}<text class="${isDead(object) ? 'soft' : 'strong'}" x="${at + 2}" y="${TOP + HEIGHT + 66}">${label}</text></g>`;
@@ -90,9 +95,13 @@ export function heapStrip({ heap, workspace, live, written, culprit }: Scene, ro
   const slots = [...slotLefts].map(([slot, at]) => {
     const value = workspace.slots.get(slot) ?? null;
     const text = value === null ? '∅' : typeof value === 'number' ? String(value) : symbolOf(value);
-    const link = value !== null && (typeof value === 'number' ? arc(at, x(value), 'pointer') : thread(at, value));
+    const link =
+      value !== null &&
+      (typeof value === 'number' ? arc(at, x(value), 'pointer', weakSlots.has(slot)) : thread(at, value));
     return [
       cell(at, written?.has(slot) ? 'written' : 'slot', text),
+      weakSlots.has(slot) &&
+        html`<text class="soft" x="${at + 2}" y="${TOP + 9}" font-size="9">${slot[slot.lastIndexOf('[') + 1]}</text>`,
       link,
       written?.has(slot) && html`<text x="${at + unit - 12}" y="${TOP + HEIGHT + 13}">✎</text>`,
     ];
