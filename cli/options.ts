@@ -6,6 +6,7 @@ import { badInput, OracleError } from '../spec/errors.js';
 import { RULE_NAMES, type RuleName } from '../spec/rules.js';
 import { choiceFrom, numberFrom, wholeFrom } from '../spec/words.js';
 import type { Outcome } from './output.js';
+import { WAYS } from './subjects.js';
 
 /** A command sets itself up, and hands its action to `act`, which prints the outcome and sets the exit status. */
 export type Define = (command: Command, act: (action: () => Promise<Outcome>) => Promise<void>) => void;
@@ -62,13 +63,16 @@ export const skipOption = (): Option =>
   );
 
 export function withSubjectOptions(command: Command): Command {
+  const way = (flags: string, description: string): Option => {
+    const option = new Option(flags, description);
+    return option.conflicts(WAYS.filter((other) => other !== option.name()));
+  };
   return command
-    .addOption(
-      new Option('--module <file>', 'a JavaScript or TypeScript file whose default export is a subject').conflicts(
-        'exec',
-      ),
-    )
-    .option('--exec <command>', 'a shell command that speaks the line protocol');
+    .addOption(way('--module <file>', 'a JavaScript or TypeScript file whose default export is a subject'))
+    .addOption(way('--exec <command>', 'a shell command that speaks the line protocol'))
+    .addOption(way('--library <file>', 'a shared library that defines malloc'))
+    .option('--prefix <text>', 'what the names of its functions start with, such as my_ for my_malloc')
+    .option('--limits <text>', 'where it promises less or more than C, such as "max-size 4096; alignment 8"');
 }
 
 export function examples(command: Command, ...lines: string[]): Command {

@@ -7,38 +7,57 @@ import type { Subject } from '../properties/families.js';
 import { BUILT_IN_NAMES, builtInChecks, checksFor, connect, FAULTS, REFUTED_CLAIMS } from '../properties/families.js';
 import { printable } from '../properties/report/describe.js';
 import { badInput, quote } from '../spec/errors.js';
+import { checksOfFound } from './found.js';
+import { openLibrary } from './library.js';
 
 /** Where subjects come from. Plain data, so that each job can load the same ones. */
 export interface Source {
   readonly names?: readonly string[];
   readonly module?: string;
   readonly exec?: string;
+  readonly library?: string;
+  readonly wasm?: string;
+  readonly prefix?: string;
+  readonly limits?: string;
 }
+
+/** At most one of these is given. */
+export const WAYS = ['module', 'exec', 'library', 'wasm'] as const;
+const FLAGS = [...WAYS, 'prefix', 'limits'] as const;
 
 /** Leaves out a command's other options. */
-export function sourceOf({ module, exec }: Source, names: readonly string[] = []): Source {
-  return { names, module, exec };
+export function sourceOf(options: Source, names: readonly string[] = []): Source {
+  return { names, ...Object.fromEntries(FLAGS.map((flag) => [flag, options[flag]])) };
 }
 
-export function flagsOf({ module, exec }: Source): string[] {
-  if (module !== undefined) return ['--module', module];
-  return exec === undefined ? [] : ['--exec', exec];
+export function flagsOf(source: Source): string[] {
+  return FLAGS.flatMap((flag) => (source[flag] === undefined ? [] : [`--${flag}`, source[flag]]));
 }
+
+export const isOutside = (source: Source): boolean => WAYS.some((way) => source[way] !== undefined);
 
 /** The checks of each subject. */
-export async function loadSubjects({ names = [], module, exec }: Source): Promise<Check[][]> {
+export async function loadSubjects(source: Source): Promise<Check[][]> {
+  const { names = [], module, exec, library, wasm, prefix, limits } = source;
   if (exec !== undefined && exec.trim() === '') throw badInput('--exec needs a command');
-  if (exec === undefined && module === undefined)
-    return names.length === 0 ? BUILT_IN_NAMES.map(builtInChecks) : Promise.all(names.map(named));
-  const subjects = module === undefined ? [await connect(exec ?? '')] : await importSubjects(module);
+  if ((prefix ?? limits) !== undefined && (library ?? wasm) === undefined)
+    throw badInput('--prefix and --limits go with --library or --wasm; any other subject declares its own');
+  if (!isOutside(source)) return names.length === 0 ? BUILT_IN_NAMES.map(builtInChecks) : Promise.all(names.map(named));
+  const found = library !== undefined ? await openLibrary(library, prefix ?? '', limits) : undefined;
+  const subjects = found
+    ? [found.subject]
+    : module === undefined
+      ? [await connect(exec ?? '')]
+      : await importSubjects(module);
   const unknown = names.find((name) => subjects.every((subject) => subject?.name !== name));
   if (unknown)
     throw badInput(
-      `${module ?? exec} has no subject ${quote(unknown)}, only ${subjects.map((subject) => subject?.name).join(', ')}`,
+      `${module ?? exec ?? library ?? wasm} has no subject ${quote(unknown)}, only ${subjects.map((subject) => subject?.name).join(', ')}`,
     );
   const all: Check[][] = [];
   for (const subject of subjects)
-    if (names.length === 0 || names.includes(subject.name)) all.push(await checksFor(subject));
+    if (names.length === 0 || names.includes(subject.name))
+      all.push(await (found ? checksOfFound(found) : checksFor(subject)));
   return all;
 }
 

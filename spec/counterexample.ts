@@ -16,12 +16,22 @@ export interface Violation {
   readonly stderr?: string;
 }
 
+/** What an allocator offered and promised, from which its case can be written as a program. */
+export interface Declared {
+  readonly offers: readonly string[];
+  readonly limits: Readonly<Record<string, unknown>>;
+  /** Of a library: the functions of C that it defines, and what their names start with. */
+  readonly functions?: readonly string[];
+  readonly prefix?: string;
+}
+
 export interface Counterexample {
   readonly subject: string;
   /** Which of the subject's checks found it. */
   readonly check: string;
   /** The subject is not one of ours, whatever its name. */
   readonly outside?: boolean;
+  readonly declared?: Declared;
   readonly seed?: number;
   /** Rules that were left unchecked when it was found. */
   readonly skip?: readonly RuleName[];
@@ -43,6 +53,14 @@ const fileSchema = z.object({
   subject: z.string(),
   check: z.string(),
   outside: z.boolean().optional(),
+  declared: z
+    .object({
+      offers: z.array(z.string()),
+      limits: z.record(z.string(), z.unknown()),
+      functions: z.array(z.string()).optional(),
+      prefix: z.string().optional(),
+    })
+    .optional(),
   seed: z.number().optional(),
   skip: z.array(z.enum(RULE_NAMES)).optional(),
   originalSize: z.number(),

@@ -14,6 +14,7 @@ import { layOut } from '../../spec/compaction/graph.js';
 import { badInput } from '../../spec/errors.js';
 import type { RuleName } from '../../spec/rules.js';
 import { wholeFrom } from '../../spec/words.js';
+import { introductionOf } from '../found.js';
 import type { Where } from '../job.js';
 import { inNewJob, type JobPool, withJobs } from '../jobs.js';
 import {
@@ -72,6 +73,7 @@ export const defineCheck: Define = (command, act) => {
   examples(
     command,
     'check src --seed 42',
+    'check --library libmine.so --prefix my_',
     'check --module my-allocator.ts',
     'check --exec ./my-allocator --time 5m --jobs',
   );
@@ -118,14 +120,17 @@ async function check(source: Source, options: Options): Promise<Outcome> {
     warn(
       `${figure(skipped)} steps were left out: they misuse memory, are outside the subject's limits, or follow a request that it refused`,
     );
+  const introduction = introductionOf(subjects[0]);
   return {
     violated: violations.length > 0 || reports.some(({ vacuous }) => vacuous.length > 0),
     json: {
+      ...introduction.json,
       seed,
       violations: violations.map(({ json }) => json),
       subjects: reports.map(({ counterexamples, ...rest }) => rest),
     },
     text: [
+      ...introduction.text,
       ...reports.flatMap((one) => campaignLines(one, flags.length > 0 || subjects.length === 1)),
       ...violations.map(({ text }) => text),
     ],

@@ -15,7 +15,7 @@ import type { Outcome } from '../output.js';
 import { formatOf, readCounterexampleFile, readGcFile } from '../readers/files.js';
 import { type Input, withInput } from '../readers/input.js';
 import { reported } from '../reports/violations.js';
-import { checksNamed, flagsOf, loadSubjects, type Source } from '../subjects.js';
+import { checksNamed, flagsOf, isOutside, loadSubjects, type Source, sourceOf } from '../subjects.js';
 
 interface Options extends Omit<Source, 'names'> {
   readonly subject?: string;
@@ -90,13 +90,13 @@ function stepLines({ step = 0, story }: Observation, length: number): string[] {
 }
 
 /** A file names its subject but never says how to start it: opening a file must not run a command. */
-async function checkToReplay(saved: Saved, { module, exec, subject }: Options): Promise<Check> {
+async function checkToReplay(saved: Saved, options: Options): Promise<Check> {
+  const { subject } = options;
   const name = subject ?? saved.subject;
-  const isOutside = module !== undefined || exec !== undefined;
-  if (!isOutside && subject === undefined && (saved.outside || (await checksNamed(name)).length === 0)) {
-    throw badInput(`${name} is not built in; say how to start it, with --module or --exec`);
+  if (!isOutside(options) && subject === undefined && (saved.outside || (await checksNamed(name)).length === 0)) {
+    throw badInput(`${name} is not built in; say how to start it, with --module or --exec, --library or --wasm`);
   }
-  const subjects = await loadSubjects({ module, exec, names: isOutside && subject === undefined ? [] : [name] });
+  const subjects = await loadSubjects(sourceOf(options, isOutside(options) && subject === undefined ? [] : [name]));
   const checks = subjects.find(([check]) => check.subject === name) ?? subjects[0];
   const same = checks.find((check) => check.name === saved.check && check.caseKind === saved.case.kind);
   const check = same ?? checkFor(checks, saved.case);

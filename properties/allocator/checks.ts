@@ -106,8 +106,10 @@ function once(link: Link | undefined, dialogue: (judge: Judge) => Dialogue): Non
 export function commonTo(target: Target): Omit<Check<Trace>, 'name' | 'share' | 'arbitrary'> {
   const { terms } = target;
   const rules = Object.entries(contractRules(terms)) as [RuleName, string | undefined][];
+  const { offers, ...limits } = terms;
   return {
     subject: target.name,
+    declared: { offers: [...offers], limits },
     caseKind: 'trace',
     rules: rules.filter(([, lack]) => !lack).map(([rule]) => rule),
     lacking: Object.fromEntries(rules.filter(([, lack]) => lack)),

@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { productOf } from '../../spec/allocator/operations.js';
 import type { Case } from '../../spec/case.js';
-import type { Violation } from '../../spec/counterexample.js';
+import type { Declared, Violation } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
 import type { CaseArbitrary } from './arbitrary.js';
 import { type Awaitable, ask, type Dialogue, drive, interruptibly } from './dialogue.js';
@@ -42,6 +42,8 @@ export interface Check<C extends Case = Case> {
   readonly subject: string;
   /** The subject is not one of ours. */
   readonly outside?: boolean;
+  /** Is saved with each counterexample. */
+  readonly declared?: Declared;
   readonly name: string;
   readonly caseKind: C['kind'];
   /** Its part of a campaign's runs: less than 1 where cases are costly. */

@@ -20,7 +20,7 @@ export interface ShrinkOptions extends Partial<Conditions> {
 
 /** A failure as it is saved before it has been shrunk. */
 export function unshrunk(check: Check, failure: Failure, { seed, skip }: ShrinkOptions): Counterexample {
-  const origin = { subject: check.subject, check: check.name, outside: check.outside, seed };
+  const origin = { subject: check.subject, check: check.name, outside: check.outside, declared: check.declared, seed };
   return {
     ...origin,
     skip: skip?.length ? skip : undefined,

@@ -62,16 +62,21 @@ function take(greeting: Greeting, [keyword, ...values]: string[]): boolean {
       }),
     )
     .with('limit', () => {
-      const key = (values[0] ?? '').replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
-      if (values.length < 2 || (values.length > 2 && !LIST_LIMITS.includes(key)))
-        throw new Error('expected "limit NAME VALUE"');
-      limits[key] = LIST_LIMITS.includes(key) ? values.slice(1).map(Number) : valueFrom(values[1]);
+      if (!takeLimit(limits, values)) throw new Error('expected "limit NAME VALUE"');
     })
     .with('ready', () => undefined)
     .otherwise(() => {
       throw new Error('expected name, offers, limit, shape or ready');
     });
   return keyword === 'ready';
+}
+
+/** False if the words are not a name and its value. */
+export function takeLimit(limits: Record<string, unknown>, [name = '', ...values]: readonly string[]): boolean {
+  const key = name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
+  if (values.length === 0 || (values.length > 1 && !LIST_LIMITS.includes(key))) return false;
+  limits[key] = LIST_LIMITS.includes(key) ? values.map(Number) : valueFrom(values[0]);
+  return true;
 }
 
 function valueFrom(word: string): unknown {
