@@ -3,7 +3,8 @@ import { addressOf, initialMemory, step } from '../model/short-term/machine.js';
 import { pagesInUse } from '../model/short-term/usage.js';
 import type { HeapCase } from '../spec/compaction/graph.js';
 import { ROOT_POLICIES } from '../spec/compaction/heap.js';
-import type { TraceCase } from '../spec/short-term/trace.js';
+import { plainSteps } from '../spec/repeat.js';
+import type { Trace } from '../spec/short-term/trace.js';
 import type { TraceVector } from '../spec/vectors.js';
 import { expectationOf } from './compaction/rules/expectation.js';
 
@@ -13,9 +14,9 @@ export function heapVector(heapCase: HeapCase): object {
   return { kind: 'heap', before, after, changedSlots: [...changed], overflowEntries };
 }
 
-export function traceVector({ config, operations }: TraceCase): TraceVector {
+export function traceVector({ config, operations }: Trace): TraceVector {
   let state = initialMemory(config);
-  const steps = operations.map((given): TraceVector['steps'][number] => {
+  const steps = plainSteps(operations).steps.map((given): TraceVector['steps'][number] => {
     const operation = 'size' in given ? { ...given, size: Number(given.size) } : given;
     const before = state;
     const { state: after, events } = step(before, operation);

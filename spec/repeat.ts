@@ -49,24 +49,36 @@ export interface Unrolled<S> {
 export const allocates = ({ type }: TraceStep): boolean =>
   type === 'malloc' || type === 'calloc' || type === 'aligned-alloc';
 
-/** The trace with no `repeat`. The blocks of a row are named `a`, `a~2`, `a~3` and so on. */
-export function unrolled(given: readonly TraceStep[]): Unrolled<TraceStep> {
-  if (!given.some(({ type }) => type === 'repeat' || type === 'free-oldest')) return { steps: given };
+/** Gives each step, in the order in which they run, the block of its row: `a`, `a~2`, `a~3` and so on. */
+export function rowNamer(): (step: TraceStep, round: number) => TraceStep {
   const rows = new Map<string, { names: string[]; first: number; made: number }>();
-  const steps: TraceStep[] = [];
-  const origins: number[] = [];
-  forEachStep(given, (step, index, round) => {
-    origins.push(index);
-    if (!('object' in step)) return void steps.push(step);
+  return (step, round) => {
+    if (!('object' in step)) return step;
     const row = rows.get(step.object) ?? { names: [], first: 0, made: 0 };
     const isEmpty = row.first === row.names.length;
     rows.set(step.object, row);
     if (allocates(step) && (round > 0 || isEmpty))
       row.names.push(++row.made === 1 ? step.object : `${step.object}~${row.made}`);
     if (step.type === 'free-oldest')
-      return void steps.push({ ...step, type: 'free', object: isEmpty ? step.object : row.names[row.first++] });
-    steps.push({ ...step, object: row.first < row.names.length ? row.names[row.names.length - 1] : step.object });
+      return Object.assign({}, step, {
+        type: 'free',
+        object: isEmpty ? step.object : row.names[row.first++],
+      } as object);
+    const object = row.first < row.names.length ? row.names[row.names.length - 1] : step.object;
     if (!isEmpty && (step.type === 'free' || step.type === 'free-sized')) row.names.pop();
+    return Object.assign({}, step, { object });
+  };
+}
+
+/** The trace with no `repeat`. */
+export function unrolled(given: readonly TraceStep[]): Unrolled<TraceStep> {
+  if (!given.some(({ type }) => type === 'repeat' || type === 'free-oldest')) return { steps: given };
+  const named = rowNamer();
+  const steps: TraceStep[] = [];
+  const origins: number[] = [];
+  forEachStep(given, (step, index, round) => {
+    origins.push(index);
+    steps.push(named(step, round));
   });
   return { steps, origins };
 }

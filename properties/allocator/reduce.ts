@@ -8,14 +8,7 @@ import {
   isChoice,
   type MemoryConfig,
 } from '../../spec/short-term/config.js';
-import {
-  BASE_CLOCK,
-  GLOBAL_CLOCK,
-  type Size,
-  type Trace,
-  type TraceCase,
-  type TraceStep,
-} from '../../spec/short-term/trace.js';
+import { BASE_CLOCK, GLOBAL_CLOCK, type Size, type Trace, type TraceStep } from '../../spec/short-term/trace.js';
 import { isAccepted, plainName, type Reducer, smaller, withoutRange } from '../engine/reducer.js';
 import { hasValidRepeats, paired, repeatEdits, shortcuts } from './reduce-repeats.js';
 
@@ -36,7 +29,7 @@ function withoutObjects(trace: Trace, names: readonly string[]): Trace {
   };
 }
 
-const reducer: Reducer<Trace> = {
+export const traceReducer: Reducer<Trace> = {
   removals: [
     {
       count: ({ operations }) => operations.length,
@@ -53,9 +46,6 @@ const reducer: Reducer<Trace> = {
   isValid: (trace) =>
     hasValidRepeats(trace) && (trace.config === DEFAULT_CONFIG || isAccepted(() => configWith(trace.config))),
 };
-
-/** A trace with only the steps of short-term memory keeps to them, unless it is long. */
-export const traceReducer = reducer as Reducer<never> as Reducer<Trace> & Reducer<TraceCase>;
 
 function* edits(trace: Trace): Generator<() => Trace> {
   const { operations } = trace;

@@ -2,12 +2,16 @@ import { DEFAULT_CONFIG } from '../../spec/short-term/config.js';
 import { mallocChecks } from '../allocator/checks-for.js';
 import { isPlain } from '../allocator/subject.js';
 import type { Check } from '../engine/check.js';
-import { SubjectError } from '../engine/dialogue.js';
+import { ask, type Dialogue, SubjectError } from '../engine/dialogue.js';
+import type { Judge } from '../engine/judge.js';
 import { offersOf, probe, requireMethods } from '../subjects/declaration.js';
 import type { Link } from '../subjects/link.js';
 import { openSession } from '../subjects/session.js';
 import { NO_HOOKS } from './adapters/our-memories.js';
+import { deepChecks } from './deep-checks.js';
+import { SWEPT_BYTES } from './generate/deep.js';
 import { DEFAULT_LIMITS, termsOf } from './offers.js';
+import { assessEvidence } from './rules/evidence.js';
 import { fillingRequests } from './rules/reuse.js';
 import type { MemoryMethod, MemorySubject, MemoryTarget } from './subject.js';
 import { traceChecks } from './trace-check.js';
@@ -48,6 +52,7 @@ export async function memoryChecks(subject: MemorySubject, link: Link | undefine
   const limits = Object.fromEntries(Object.entries(subject.limits ?? {}).filter(([, value]) => value !== undefined));
   const { maxExtension, maxClocks } = { ...DEFAULT_LIMITS, ...limits };
   const allocator = !offers.has('malloc') && offers.has('mallocOnClock') ? 'regions' : 'compact-fit';
+  const sizeEdges = [...(subject.limits?.sizeEdges ?? [])];
   const target: MemoryTarget = {
     name,
     exact: false,
@@ -68,5 +73,36 @@ export async function memoryChecks(subject: MemorySubject, link: Link | undefine
       );
     });
   }
-  return [...traceChecks(target, { filling }), ...mallocChecks(subject, offers, link)];
+  const [traces, reuse] = traceChecks(target, { filling });
+  const assess: Check['assess'] = (shown) => assessEvidence(shown, termsOf(target, DEFAULT_CONFIG));
+  const prepare = offers.has('sizeClass') ? edgeFinder(target, link, sizeEdges) : undefined;
+  // Without lifetimes, the checks of malloc and free lack only the bounds of κ, and a cycle through handles.
+  const hasLifetimes = offers.has('tick') || offers.has('mallocInRegion');
+  const deep = deepChecks(
+    { ...target, limitsFor: () => Object.assign({}, limits, { sizeEdges }) },
+    hasLifetimes ? undefined : { cases: { sweep: 0, crowd: 4, marathon: 0, cycle: 6 }, scale: 1 },
+  );
+  return [
+    { ...traces, assess },
+    reuse,
+    ...deep.map((check) => ({ ...check, prepare })),
+    ...mallocChecks(subject, offers, link),
+  ];
+}
+
+/** Adds the size of each class's blocks to `edges`, once. If asking breaks the subject, the cases will show that. */
+function edgeFinder(target: MemoryTarget, link: Link | undefined, edges: number[]): Check['prepare'] {
+  const { minSize, maxSize } = termsOf(target, DEFAULT_CONFIG);
+  let done: Promise<unknown> | undefined;
+  function* find(judge: Judge): Dialogue {
+    const session = yield* openSession(judge, () => target.open(NO_HOOKS, DEFAULT_CONFIG));
+    for (let size = Math.max(minSize, SWEPT_BYTES); size <= maxSize; size += Math.ceil(size / 16)) {
+      const sizeClass = yield* ask(() => session.sizeClass?.(size));
+      if (sizeClass) edges.push(sizeClass.blockBytes);
+    }
+  }
+  return async (deadline) => {
+    done ??= maxSize > SWEPT_BYTES ? probe(link, find, deadline) : undefined;
+    await done;
+  };
 }

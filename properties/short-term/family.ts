@@ -6,6 +6,7 @@ import { noticesTo } from '../subjects/protocol.js';
 import { Wire } from '../subjects/wire.js';
 import { SHORT_TERM_CHECKS } from './built-in.js';
 import { memoryChecks } from './checks-for.js';
+import { CYCLE_FAULTS } from './faults/cycles.js';
 import { REAP_FAULTS } from './faults/reaps.js';
 import { COMPACT_FIT_FAULTS, REGION_FAULTS, SHORT_TERM_FAULTS } from './faults/short-term.js';
 import { shortTermPicture } from './picture.js';
@@ -35,6 +36,6 @@ export const SHORT_TERM: Family<MemorySubject> = {
   checksFor: memoryChecks,
   builtIn: SHORT_TERM_CHECKS,
   refuted: REFUTED_SHORT_TERM_CLAIMS,
-  faults: [...COMPACT_FIT_FAULTS, ...SHORT_TERM_FAULTS, ...REGION_FAULTS, ...REAP_FAULTS],
+  faults: [...COMPACT_FIT_FAULTS, ...SHORT_TERM_FAULTS, ...REGION_FAULTS, ...CYCLE_FAULTS, ...REAP_FAULTS],
   picture: shortTermPicture,
 };

@@ -41,4 +41,6 @@ export interface Level {
   judgeStep(transition: Transition, conduct: Conduct): void;
   /** After a trace's last step, and again once all is let go. */
   audit?(state: MemoryState): void;
+  /** Once, when a case has passed. */
+  finish?(): void;
 }

@@ -2,14 +2,12 @@ import type { Lifetimes } from '../../model/short-term/lifetimes.js';
 import { initialLifetimes } from '../../model/short-term/meaning.js';
 import type { RuleName } from '../../spec/rules.js';
 import type { MemoryConfig } from '../../spec/short-term/config.js';
-import { GLOBAL_CLOCK, type Operation, type Size } from '../../spec/short-term/trace.js';
+import { GLOBAL_CLOCK, type Operation } from '../../spec/short-term/trace.js';
+import { DEFAULT_SIZES } from '../allocator/subject.js';
 import type { MemoryLimits, MemoryMethod, MemoryTarget } from './subject.js';
 
 export const DEFAULT_LIMITS = {
-  minSize: 1,
-  maxSize: 4096,
-  refusesOversize: true,
-  sizeBits: 32,
+  ...DEFAULT_SIZES,
   maxExtension: 10,
   maxClocks: 4,
   maxRegions: 4,
@@ -92,10 +90,6 @@ export function isOffered(operation: Operation, terms: Terms): boolean {
   return method === undefined || terms.offers.has(method);
 }
 
-export function mayAskFor(size: Size, { minSize, maxSize, refusesOversize, sizeBits }: Terms): boolean {
-  return size >= minSize && (size <= maxSize || (refusesOversize && size < 2 ** sizeBits));
-}
-
 /** Each rule that concerns this kind of subject, with what the subject lacks for it, if anything. */
 export function contractRules(terms: Terms): Partial<Record<RuleName, string | undefined>> {
   const has = (...methods: MemoryMethod[]): boolean => methods.every((method) => terms.offers.has(method));
@@ -107,6 +101,7 @@ export function contractRules(terms: Terms): Partial<Record<RuleName, string | u
     'allocator.blocks-keep-their-bytes': undefined,
     'allocator.blocks-are-big-enough': undefined,
     'allocator.freed-memory-is-reused': undefined,
+    'allocator.addresses-stop-spreading': undefined,
     'allocator.realloc-keeps-bytes': needs('realloc', has('realloc')),
     'allocator.blocks-are-aligned': needs('the limit alignment', terms.alignment),
     ...(!terms.exact && { 'allocator.live-blocks-count-as-used': needs('usedBytes', has('usedBytes')) }),

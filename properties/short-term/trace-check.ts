@@ -1,19 +1,21 @@
 import { isAllocatorType } from '../../spec/allocator/operations.js';
-import { plainStep, plainSteps, type Unrolled } from '../../spec/repeat.js';
+import { plainStep, unrolledLength } from '../../spec/repeat.js';
 import type { RuleName } from '../../spec/rules.js';
 import { DEFAULT_CONFIG } from '../../spec/short-term/config.js';
-import type { Operation, Trace, TraceCase, TraceStep } from '../../spec/short-term/trace.js';
-import { operationLine } from '../../spec/short-term/trace-text.js';
-import { type Check, SKIPPED_STEP } from '../engine/check.js';
+import type { Operation, Trace, TraceStep } from '../../spec/short-term/trace.js';
+import { triggersOf } from '../allocator/triggers.js';
+import type { Check } from '../engine/check.js';
 import type { Dialogue } from '../engine/dialogue.js';
-import { type Judge, Violated } from '../engine/judge.js';
+import type { Judge } from '../engine/judge.js';
 import { openSession, requireNumber } from '../subjects/session.js';
 import { arbitraryTraceFor } from './generate/traces.js';
 import { windDown } from './generate/wind-down.js';
 import { InPlaceTables } from './in-place-tables.js';
 import type { Transition } from './level.js';
+import { runAdded, runLines } from './lines.js';
 import { contractRules, isOffered, methodFor, type Terms, termsOf } from './offers.js';
 import { ContractRules } from './rules/contract.js';
+import { followCycle } from './rules/cycles.js';
 import { ExactRules } from './rules/equals-model.js';
 import { judgeReuse, judgeWholeness } from './rules/reuse.js';
 import type { MemoryHooks, MemoryTarget } from './subject.js';
@@ -24,13 +26,15 @@ export interface TraceCheckOptions {
   readonly rules?: readonly RuleName[];
   /** For a subject that coalesces: the requests that filled it when it was new. */
   readonly filling?: readonly number[];
+  /** A `repeat` ends once its addresses have settled, or a round leaves something live. */
+  readonly endsCycles?: boolean;
   /** Told each step of the trace itself, at the exact level with the model's whole state. */
   readonly onTransition?: (transition: Transition, step: number) => void;
 }
 
-export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {}): Check<TraceCase>[] {
+export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {}): Check<Trace>[] {
   const contract = Object.entries(contractRules(termsOf(target, DEFAULT_CONFIG))) as [RuleName, string | undefined][];
-  const traces: Check<TraceCase> = {
+  const traces: Check<Trace> = {
     subject: target.name,
     name: 'traces',
     caseKind: 'trace',
@@ -47,6 +51,7 @@ export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {
     ),
     situations: target.situations,
     arbitrary: arbitraryTraceFor(target, { reusesNames: true }),
+    triggersOf: (trace, fails) => triggersOf(trace, fails, termsOf(target, trace.config)),
     unfit({ config, operations }) {
       const terms = termsOf(target, config);
       const index = operations.findIndex((step) => lackFor(step, terms));
@@ -57,7 +62,7 @@ export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {
       if (options.filling && run.ledger.live.length === 0) yield* judgeWholeness(run, options.filling);
     },
   };
-  const reuse: Check<TraceCase> = {
+  const reuse: Check<Trace> = {
     ...traces,
     name: 'reuse',
     share: 0.03,
@@ -101,72 +106,29 @@ export function* startRun(
   return new TraceRun(judge, session, termsOf(target, config), (run) => new Rules(run), told, tables);
 }
 
-/** Runs the steps in order, each as the line that it comes from, and tells the judge which lines never ran. */
-export function* runSteps(run: TraceRun, { steps, origins }: Unrolled<Operation>): Dialogue {
-  const { judge } = run;
-  const leftOut = new Set<number>();
-  const reached = origins && new Set<number>();
-  let index = 0;
-  // Some steps of a long trace free or audit all there is.
-  judge.extraMs = Math.floor(steps.length / 2000) * 100;
-  try {
-    for (; index < steps.length; index++) {
-      const line = (origins?.[index] ?? index) + 1;
-      judge.step = line;
-      yield;
-      if (yield* run.step(steps[index])) reached?.add(line);
-      else {
-        judge.reach(SKIPPED_STEP);
-        leftOut.add(line);
-      }
-    }
-  } catch (error) {
-    const round = origins?.slice(0, index + 1).filter((origin) => origin === origins[index]).length ?? 1;
-    reached?.add((origins?.[index] ?? index) + 1);
-    throw round > 1 ? prefixed(`In round ${round}`, error) : error;
-  } finally {
-    judge.leftOut = [...leftOut].filter((line) => !reached?.has(line));
-  }
-}
-
-/** Lets everything go. */
-export function* runOut(run: TraceRun): Dialogue {
-  for (const operation of windDown(run)) {
-    try {
-      yield* run.step(operation);
-    } catch (error) {
-      throw prefixed(`At the end, in "${operationLine(operation)}"`, error);
-    }
-    yield;
-  }
-  yield* run.calls.settle();
-}
-
-function prefixed(when: string, error: unknown): unknown {
-  if (!(error instanceof Violated)) return error;
-  return new Violated({ ...error.violation, explanation: `${when}:\n${error.violation.explanation}` });
-}
-
-function* runTrace(
+export function* runTrace(
   target: MemoryTarget,
   trace: Trace,
   judge: Judge,
-  { onTransition }: TraceCheckOptions,
+  { onTransition, endsCycles = false }: TraceCheckOptions,
 ): Dialogue<TraceRun> {
-  const plain = plainSteps(trace.operations);
-  const run = yield* startRun(target, trace, judge, plain.steps.length);
+  const length = unrolledLength(trace.operations) ?? 0;
+  const run = yield* startRun(target, trace, judge, length);
+  // Some steps of a long trace free or audit all there is.
+  judge.extraMs = endsCycles ? 0 : Math.floor(length / 2000) * 100;
   const idle = yield* measure(run);
   run.idlePages = idle.pagesInUse ?? 0;
   run.onTransition = onTransition && ((transition) => onTransition(transition, judge.step ?? 0));
-  yield* runSteps(run, plain);
+  yield* runLines(run, trace.operations, () => followCycle(run, endsCycles));
   run.onTransition = undefined;
   for (const block of run.ledger.live) run.ledger.verify(block);
   yield* run.calls.settle();
   run.level.audit?.(run.state);
 
   judge.step = trace.operations.length + 1;
-  yield* runOut(run);
+  yield* runAdded(run, windDown(run), 'At the end');
   run.expiry.judgeEnd();
+  run.level.finish?.();
   run.level.audit?.(run.state);
   if (run.ledger.live.length > 0) return run;
   const left = yield* measure(run);

@@ -1,5 +1,6 @@
 import { present } from '../../model/draft.js';
 import { refusalIn } from '../../model/refusal.js';
+import type { Lifetimes } from '../../model/short-term/lifetimes.js';
 import { initialMemory, type MemoryEvent, type MemoryState, nextOf } from '../../model/short-term/machine.js';
 import type { Operation } from '../../spec/short-term/trace.js';
 import type { Dialogue } from '../engine/dialogue.js';
@@ -11,6 +12,7 @@ import type { InPlaceTables } from './in-place-tables.js';
 import type { Level, Notice, Transition } from './level.js';
 import { observationOf } from './observation.js';
 import { initialMeaning, type Terms } from './offers.js';
+import { RAN_OUT } from './rules/evidence.js';
 import { ExpiryRules } from './rules/expiry.js';
 import { FinalizerRules } from './rules/finalizers.js';
 import { type Block, Ledger } from './rules/live-blocks.js';
@@ -31,6 +33,7 @@ export class TraceRun {
   /** At the contract level only its lifetimes change. */
   state: MemoryState;
   idlePages = 0;
+  refusedRequests = 0;
   /** Something has run out whose free the subject does not report, so what it holds is not known. */
   hasUnreportedExpiry = false;
   onTransition: ((transition: Transition) => void) | undefined;
@@ -56,6 +59,10 @@ export class TraceRun {
     this.level = levelOf(this);
   }
 
+  get lifetimes(): Lifetimes {
+    return this.state.lifetimes;
+  }
+
   /** Gives false if the step is left out. */
   *step(operation: Operation): Dialogue<boolean> {
     const { judge, calls, ledger, level, state: before } = this;
@@ -78,6 +85,7 @@ export class TraceRun {
       if (this.told.length > 0) notices = this.takeNotices();
       judge.reach('memory runs out', answer.refusal === 'out-of-memory' || answer.refusal === 'declined');
       level.judgeAnswer(refusal, answer);
+      if (answer.refusal && 'size' in operation) this.refusedRequests += 1;
       const tookEffect = !refusal && !answer.refusal;
       if (tookEffect) this.state = after;
       else this.tables?.undo();
@@ -153,7 +161,7 @@ export class TraceRun {
     let released: Block | undefined;
     for (const event of events) {
       if (event.type !== 'ran-out' && event.type !== 'released') continue;
-      if (event.type === 'ran-out') this.judge.witness('ran out');
+      if (event.type === 'ran-out') this.judge.witness(RAN_OUT);
       for (const id of event.objects) {
         const block = present(this.byId, id);
         this.ledger.remove(block);

@@ -46,7 +46,7 @@ export class Spread {
     if (pages.size > before) this.lastNewRound = this.rounds + 1;
   }
 
-  endRound(judge: Judge): void {
+  endRound(judge: Judge, wasRefused = this.round.granted < this.grantedAtFirst): void {
     const { bytes, granted } = this.round;
     const covered = this.pages.size * PAGE_BYTES;
     this.round = { bytes: 0, granted: 0 };
@@ -55,7 +55,7 @@ export class Spread {
     if (this.grantedAtFirst === 0) return;
     // A round that takes much of the memory may be refused for where its blocks happen to lie.
     const isModest = 8 * (this.askedBytes / this.rounds - ALLOWED_PER_BLOCK * this.grantedAtFirst) <= covered;
-    this.refusedRounds = granted < this.grantedAtFirst && isModest ? this.refusedRounds + 1 : 0;
+    this.refusedRounds = wasRefused && isModest ? this.refusedRounds + 1 : 0;
     const isRefused = this.refusedRounds >= ROUNDS_REFUSED;
     const isTooWide = this.rounds > 16 && covered > Math.min(GIB, 64 * MIB + 2 * this.askedBytes);
     judge.count('allocator.addresses-stop-spreading');

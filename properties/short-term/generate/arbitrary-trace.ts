@@ -1,6 +1,6 @@
 import type fc from 'fast-check';
 import { configWith, type MemoryConfig } from '../../../spec/short-term/config.js';
-import type { TraceCase } from '../../../spec/short-term/trace.js';
+import type { Trace } from '../../../spec/short-term/trace.js';
 import { compactFitTarget, reapsTarget, regionsTarget, shortTermTarget } from '../adapters/our-memories.js';
 import { arbitraryTraceFor } from './traces.js';
 
@@ -18,6 +18,6 @@ const TARGETS = {
 export function arbitraryTrace(
   system: keyof typeof TARGETS = 'short-term',
   config?: Partial<MemoryConfig>,
-): fc.Arbitrary<TraceCase> {
+): fc.Arbitrary<Trace> {
   return arbitraryTraceFor(TARGETS[system](system), { fixed: config && configWith(config) });
 }

@@ -8,13 +8,14 @@ import {
   MAIN_THREAD,
   type Operation,
   type Size,
-  type TraceCase,
+  type Trace,
 } from '../../../spec/short-term/trace.js';
 import { sizeDrawer } from '../../allocator/generate/sizes.js';
 import { traceReducer } from '../../allocator/reduce.js';
 import { CaseArbitrary, type Dice, times } from '../../engine/arbitrary.js';
 import { initialMeaning, isOffered, METHODS, type Terms, termsOf } from '../offers.js';
 import type { MemoryMethod, MemoryTarget } from '../subject.js';
+import { ending } from './wind-down.js';
 
 type Type = Operation['type'];
 
@@ -57,8 +58,8 @@ interface TraceOptions {
 export function arbitraryTraceFor(
   target: MemoryTarget,
   { fixed, reusesNames = false }: TraceOptions = {},
-): CaseArbitrary<TraceCase> {
-  return new CaseArbitrary<TraceCase>(
+): CaseArbitrary<Trace> {
+  return new CaseArbitrary<Trace>(
     (dice) => {
       const config = fixed ?? target.drawConfig(dice);
       return { kind: 'trace', config, operations: new TraceWriter(dice, termsOf(target, config), reusesNames).write() };
@@ -68,9 +69,9 @@ export function arbitraryTraceFor(
 }
 
 /** Writes one program, with operands from what is alive by the meaning. */
-class TraceWriter {
+export class TraceWriter {
   private readonly operations: Operation[] = [];
-  private state: Lifetimes;
+  lifetimes: Lifetimes;
   /** In order of allocation. */
   private live: string[] = [];
   private names = 0;
@@ -84,11 +85,11 @@ class TraceWriter {
 
   constructor(
     private readonly dice: Dice,
-    private readonly terms: Terms,
-    private readonly reusesNames: boolean,
+    readonly terms: Terms,
+    private readonly reusesNames = false,
   ) {
     const has = (method: MemoryMethod): number => Number(terms.offers.has(method));
-    this.state = initialMeaning(terms);
+    this.lifetimes = initialMeaning(terms);
     this.drawSize = sizeDrawer(dice, terms);
     this.misuseShare = terms.refusesMisuse ? dice.pick([0, 0.02, 0.15]) : 0;
     this.globalShare = has('globalTick') * dice.pick([0, 0.3, 1]);
@@ -105,14 +106,8 @@ class TraceWriter {
 
   /** A case is a few phases, each with its own mix, so that heaps grow, drain and churn. */
   write(): Operation[] {
-    const { dice, terms } = this;
-    const stressed = THEMES.filter(() => dice.chance(0.3)).flat();
-    const types = (Object.keys(WEIGHTS) as Type[]).filter((type) => {
-      const method = METHODS[type];
-      const isOn = stressed.includes(type) || dice.chance(WEIGHTS[type] > 10 ? 0.9 : 0.6);
-      return type === 'malloc' || ((!method || terms.offers.has(method)) && isOn);
-    });
-    if (stressed.includes('thread') && types.includes('thread')) this.add('thread', 'any');
+    const { dice } = this;
+    const nextPhase = this.phases();
     if (dice.chance(0.02)) this.fill();
     const longest = dice.weighted([
       [40, 8],
@@ -120,18 +115,7 @@ class TraceWriter {
       [10, 120],
     ]);
     for (let phases = dice.int(1, 4); phases > 0; phases--) {
-      const growth = this.live.length === 0 ? dice.pick([1, 8]) : dice.pick([0.1, 1, 1, 4]);
-      const weights = types.map(
-        (type) =>
-          [
-            Math.ceil(
-              (stressed.includes(type) ? 5 : 1) * WEIGHTS[type] * (type === 'malloc' ? growth : dice.pick([1, 1, 3])),
-            ),
-            type,
-          ] as const,
-      );
-      const order = dice.pick(['any', 'any', 'oldest', 'newest'] as const);
-      const addOne = (): void => this.add(dice.weighted(weights), order);
+      const addOne = nextPhase();
       for (let steps = dice.int(1, longest); steps > 0; steps--) addOne();
       if (dice.chance(0.15)) this.loop(addOne, dice.int(1, 5), dice.int(2, 12));
       // Real pages take hundreds of blocks or descriptors to fill, and small counters hundreds of ticks to wrap.
@@ -141,6 +125,35 @@ class TraceWriter {
       else if (dice.chance(0.025)) this.fillPages();
     }
     return this.operations;
+  }
+
+  /** A program that leaves nothing behind, so that it can be repeated. */
+  writeRound(longest: number): Operation[] {
+    const addOne = this.phases()();
+    for (let steps = this.dice.int(2, longest); steps > 0; steps--) addOne();
+    for (const operation of ending(this, this.dice.chance(0.5))) this.emit(operation);
+    return this.operations;
+  }
+
+  /** Picks the operations of a case. Each call of the result starts a phase, and gives what adds one step to it. */
+  private phases(): () => () => void {
+    const { dice, terms } = this;
+    const stressed = THEMES.filter(() => dice.chance(0.3)).flat();
+    const types = (Object.keys(WEIGHTS) as Type[]).filter((type) => {
+      const method = METHODS[type];
+      const isOn = stressed.includes(type) || dice.chance(WEIGHTS[type] > 10 ? 0.9 : 0.6);
+      return type === 'malloc' || ((!method || terms.offers.has(method)) && isOn);
+    });
+    if (stressed.includes('thread') && types.includes('thread')) this.add('thread', 'any');
+    return () => {
+      const growth = this.live.length === 0 ? dice.pick([1, 8]) : dice.pick([0.1, 1, 1, 4]);
+      const weights = types.map((type) => {
+        const skew = (stressed.includes(type) ? 5 : 1) * (type === 'malloc' ? growth : dice.pick([1, 1, 3]));
+        return [Math.ceil(skew * WEIGHTS[type]), type] as const;
+      });
+      const order = dice.pick(['any', 'any', 'oldest', 'newest'] as const);
+      return () => this.add(dice.weighted(weights), order);
+    };
   }
 
   /** A few operations over and over, each round with new objects. */
@@ -217,7 +230,7 @@ class TraceWriter {
   }
 
   private draw(type: Type, thread: string, order: 'any' | 'oldest' | 'newest', misuse: boolean): Operation | undefined {
-    const { dice, live, state, terms } = this;
+    const { dice, live, lifetimes: state, terms } = this;
     const stale = (prefix: string): string | undefined =>
       misuse && dice.chance(0.5) ? `${prefix}${dice.int(1, this.names)}` : undefined;
     const clashes = misuse && this.reusesNames;
@@ -277,12 +290,12 @@ class TraceWriter {
 
   private threadsWhere(holds: (thread: Thread) => boolean): string[] {
     const names: string[] = [];
-    for (const [name, thread] of this.state.threads) if (holds(thread)) names.push(name);
+    for (const [name, thread] of this.lifetimes.threads) if (holds(thread)) names.push(name);
     return names;
   }
 
   private sizeOf(name: string): number | undefined {
-    const object = this.state.holders.get(this.state.names.get(name) ?? 0);
+    const object = this.lifetimes.holders.get(this.lifetimes.names.get(name) ?? 0);
     return object?.kind === 'object' ? object.sizeBytes : undefined;
   }
 
@@ -301,22 +314,24 @@ class TraceWriter {
     if (misuse && dice.chance(0.4)) return { clock: `c${dice.int(1, this.names)}` };
     if (mayBeGlobal && dice.chance(this.globalShare)) return { clock: GLOBAL_CLOCK };
     const clock = dice.pick(
-      [...(this.state.threads.get(thread)?.clocks ?? [])].map(([name]) => name).filter((name) => name !== GLOBAL_CLOCK),
+      [...(this.lifetimes.threads.get(thread)?.clocks ?? [])]
+        .map(([name]) => name)
+        .filter((name) => name !== GLOBAL_CLOCK),
     );
     return clock === undefined || clock === BASE_CLOCK ? {} : { clock };
   }
 
   private emit(operation: Operation, mayBeRefused = false): void {
     if (!isOffered(operation, this.terms)) return;
-    const { state, events } = stepLifetimes(this.state, operation, this.terms.config);
+    const { state, events } = stepLifetimes(this.lifetimes, operation, this.terms.config);
     if (events[0]?.type === 'refused' && !mayBeRefused) return;
     this.operations.push(operation);
     // A request that is likely to be refused leaves nothing to build on.
     const isDoubtful = 'size' in operation && operation.size > 4 * this.terms.maxSize;
     if (isDoubtful) return;
-    if (state.names.size < this.state.names.size) this.live = this.live.filter((name) => state.names.has(name));
+    if (state.names.size < this.lifetimes.names.size) this.live = this.live.filter((name) => state.names.has(name));
     if (events[0]?.type === 'born') this.live.push(events[0].object.name);
-    this.state = events.some((event) => event.type === 'ran-out') ? withVetoesDone(state, events) : state;
+    this.lifetimes = events.some((event) => event.type === 'ran-out') ? withVetoesDone(state, events) : state;
   }
 }
 

@@ -3,20 +3,25 @@ import { type MemoryState, type MemoryStep, nextOf } from '../../../model/short-
 import { stepLifetimes } from '../../../model/short-term/meaning.js';
 import type { Refusal } from '../../../spec/errors.js';
 import type { Operation } from '../../../spec/short-term/trace.js';
+import { Grants } from '../../allocator/rules/grants.js';
+import { mayAskFor } from '../../allocator/subject.js';
 import { Abandoned, Violated } from '../../engine/judge.js';
 import type { Answer } from '../driver.js';
 import type { Conduct, Level, Transition } from '../level.js';
-import { isOffered, mayAskFor } from '../offers.js';
+import { isOffered, METHODS, methodFor } from '../offers.js';
 import type { TraceRun } from '../trace-run.js';
+import { factOf, GRANTED } from './evidence.js';
 import type { Block } from './live-blocks.js';
 import { PageRules } from './page-bounds.js';
 
 /** The level of outside subjects: only the meaning runs, and what correct implementations may differ on is left out. */
 export class ContractRules implements Level {
   private readonly pages: PageRules | undefined;
+  private readonly grants: Grants;
 
   constructor(private readonly run: TraceRun) {
     this.pages = run.terms.kappa === undefined ? undefined : new PageRules(run, run.terms.kappa);
+    this.grants = new Grants(run.terms);
   }
 
   predict(state: MemoryState, operation: Operation): MemoryStep {
@@ -53,13 +58,27 @@ export class ContractRules implements Level {
     throw new Violated({ rule: 'subject.never-crashes', note: 'it threw here', explanation });
   }
 
-  judgeStep({ operation }: Transition, conduct: Conduct): void {
+  judgeStep({ operation, before, after }: Transition, conduct: Conduct): void {
     const { run } = this;
     const { type } = operation;
     if (conduct.notices.length > 0) for (const block of conduct.arrivals) this.revive(block);
     if (type === 'tick' || type === 'collect' || conduct.frees > 0) run.ledger.judgeUsedBytes();
+    if ('size' in operation) {
+      this.grants.note(
+        methodFor(operation, run.terms) ?? type,
+        Number(operation.size),
+        after !== before,
+        run.ledger.live.length,
+      );
+      if (after !== before) run.judge.witness(GRANTED);
+    } else if (type === 'clock' || type === 'region' || type === 'thread')
+      run.judge.witness(factOf(METHODS[type], after !== before));
     run.judge.reach('a move', !!conduct.moved?.length);
     if (!run.hasUnreportedExpiry) this.pages?.follow(operation, conduct);
+  }
+
+  finish(): void {
+    this.grants.tell(this.run.judge);
   }
 
   /** When a veto comes is the subject's choice, so the meaning hears of it from here. */

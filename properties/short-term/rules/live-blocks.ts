@@ -41,8 +41,8 @@ export class Ledger {
   readonly live: Block[] = [];
   private readonly extents = new Extents<NonNullable<Block['extent']>>();
   lastGrantedBytes = 0;
-  /** Told each block's place, when it gets one. */
-  onPlaced: ((start: number, sizeBytes: number) => void) | undefined;
+  /** Told the first place of each block. */
+  onArrival: ((start: number, sizeBytes: number) => void) | undefined;
   private readonly payloads: Payloads;
   private seeds = 0;
   private turn = 0;
@@ -104,7 +104,10 @@ export class Ledger {
   place(sighting: Sighting | undefined): Block[] | undefined {
     if (!sighting) return undefined;
     const moved: Block[] = [];
-    for (const [block] of sighting) if (block.extent) this.unplace(moved[moved.push(block) - 1]);
+    for (const [block, address] of sighting) {
+      if (block.extent) this.unplace(moved[moved.push(block) - 1]);
+      else this.onArrival?.(address, block.sizeBytes);
+    }
     for (const [block, address] of sighting) this.placeAt(block, address);
     for (const block of moved) this.verify(block, 'It has just been moved.');
     return moved;
@@ -213,7 +216,6 @@ export class Ledger {
       };
     });
     if (sizeBytes > 0) this.extents.add(extent);
-    this.onPlaced?.(start, sizeBytes);
   }
 }
 

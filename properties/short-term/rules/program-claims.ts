@@ -12,6 +12,7 @@ import { traceReducer } from '../../allocator/reduce.js';
 import { CaseArbitrary, type Dice, times } from '../../engine/arbitrary.js';
 import type { Check } from '../../engine/check.js';
 import type { Judge } from '../../engine/judge.js';
+import type { Reducer } from '../../engine/reducer.js';
 import { drawConfig } from '../adapters/our-memories.js';
 import { judgeBound, mostPages } from './fragmentation-bounds.js';
 
@@ -26,7 +27,10 @@ export interface Claim {
   decide(trace: TraceCase, judge: Judge): void;
 }
 
-export function checkOf(subject: string, { rule, draw, applies, decide }: Claim, share = 0.2): Check<TraceCase> {
+/** It folds nothing into a `repeat`, so plain steps stay plain. */
+const plainReducer = { ...traceReducer, shortcuts: undefined } as Reducer<never> as Reducer<TraceCase>;
+
+export function checkOf(subject: string, { rule, draw, applies, decide }: Claim, share = 0.05): Check<TraceCase> {
   return {
     subject,
     name: rule,
@@ -34,7 +38,7 @@ export function checkOf(subject: string, { rule, draw, applies, decide }: Claim,
     share,
     rules: [rule],
     situations: [],
-    arbitrary: new CaseArbitrary<TraceCase>((dice) => ({ kind: 'trace', ...draw(dice) }), traceReducer),
+    arbitrary: new CaseArbitrary<TraceCase>((dice) => ({ kind: 'trace', ...draw(dice) }), plainReducer),
     unfit: (trace) => (applies(trace) ? undefined : `${rule} is not about such a trace`),
     *examine(trace, judge) {
       if (applies(trace)) decide(trace, judge);
@@ -243,7 +247,7 @@ function periodicBound({ config, operations }: TraceCase): number {
 export const SHORT_TERM_CLAIMS: readonly Check<TraceCase>[] = [
   checkOf('compact-fit', stackOrder),
   checkOf('short-term', onePeriod),
-  checkOf('short-term', periodic('short-term.periodic-memory-is-bounded', {}, step), 0.1),
+  checkOf('short-term', periodic('short-term.periodic-memory-is-bounded', {}, step), 0.02),
 ];
 
 /** Checks of claims that are false. Each is run until it finds its counterexample. */

@@ -1,10 +1,11 @@
 import { OracleError } from '../../../spec/errors.js';
 import type { Operation } from '../../../spec/short-term/trace.js';
 import { type Extent, Extents } from '../../allocator/rules/extents.js';
+import { mayAskFor } from '../../allocator/subject.js';
 import { times } from '../../engine/arbitrary.js';
 import { ask, type Dialogue } from '../../engine/dialogue.js';
 import { orRefusal } from '../driver.js';
-import { mayAskFor, type Terms } from '../offers.js';
+import type { Terms } from '../offers.js';
 import type { MemorySession } from '../subject.js';
 import type { TraceRun } from '../trace-run.js';
 

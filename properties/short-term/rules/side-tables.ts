@@ -1,20 +1,14 @@
 import type { Handle } from '../../../impl/short-term/handles.js';
 import { ShortTermMemory } from '../../../impl/short-term/short-term-memory.js';
 import { refusalIn } from '../../../model/refusal.js';
-import type { Lifetimes } from '../../../model/short-term/lifetimes.js';
 import { DEFAULT_CONFIG, type MemoryConfig } from '../../../spec/short-term/config.js';
-import {
-  BASE_CLOCK,
-  GLOBAL_CLOCK,
-  MAIN_THREAD,
-  type Operation,
-  type TraceCase,
-} from '../../../spec/short-term/trace.js';
+import type { Operation, Trace } from '../../../spec/short-term/trace.js';
 import type { Check } from '../../engine/check.js';
 import { ask, type Dialogue } from '../../engine/dialogue.js';
 import type { Judge } from '../../engine/judge.js';
 import type { MakeMemory } from '../adapters/our-memories.js';
-import { windDown } from '../generate/wind-down.js';
+import { tidyUp, windDown } from '../generate/wind-down.js';
+import { runAdded, runLines } from '../lines.js';
 import type { ExactSession, MemoryTarget } from '../subject.js';
 import { startRun, traceChecks } from '../trace-check.js';
 import type { TraceRun } from '../trace-run.js';
@@ -37,14 +31,11 @@ class Damageable extends ShortTermMemory {
 }
 
 /** What our implementation keeps beside the objects: its tables, and its own audit of them. */
-export function upkeepCheck(
-  name: string,
-  targetOf: (name: string, make?: MakeMemory) => MemoryTarget,
-): Check<TraceCase> {
+export function upkeepCheck(name: string, targetOf: (name: string, make?: MakeMemory) => MemoryTarget): Check<Trace> {
   return {
     ...traceChecks(targetOf(name))[0],
     name: 'upkeep',
-    share: 0.08,
+    share: 0.015,
     rules: ['short-term.side-tables-do-not-grow', 'short-term.audit-finds-damage', 'short-term.misuse-is-refused'],
     situations: [],
     *examine(trace, judge) {
@@ -54,38 +45,18 @@ export function upkeepCheck(
       const memory = opened[opened.length - 1];
       const round: Operation[] = [];
       run.onTransition = ({ operation, events }) => refusalIn(events)?.code !== 'name-in-use' && round.push(operation);
-      for (const [index, operation] of trace.operations.entries()) {
-        judge.step = index + 1;
-        yield* runAll(run, [operation]);
-      }
+      yield* runLines(run, trace.operations);
       judge.step = trace.operations.length + 1;
       const handle = run.ledger.live.at(0)?.handle;
       if (handle !== undefined) yield* judgeMiscount(judge, memory, handle);
-      yield* runAll(run, windDown(run));
-      yield* runAll(run, tidyUp(run.state.lifetimes));
+      yield* runAdded(run, windDown(run), 'At the end');
+      yield* runAdded(run, tidyUp(run.lifetimes), 'At the end');
       if (handle !== undefined) judgeForgeries(judge, run.session as ExactSession, handle);
       yield* judgeGrowth(run, memory, round);
       yield* judgeLongLife(judge, trace.config);
       yield* judgeLostPage(judge, memory);
     },
   };
-}
-
-function* runAll(run: TraceRun, operations: Iterable<Operation>): Dialogue {
-  for (const operation of operations) {
-    yield* run.step(operation);
-    yield;
-  }
-}
-
-function* tidyUp({ threads, regions }: Lifetimes): Generator<Operation> {
-  for (const [region] of regions) yield { type: 'unregister-region', region };
-  for (const [thread, { clocks }] of threads) {
-    if (thread !== MAIN_THREAD) yield { type: 'end', thread };
-    else
-      for (const [clock] of clocks)
-        if (clock !== BASE_CLOCK && clock !== GLOBAL_CLOCK) yield { type: 'unregister-clock', clock };
-  }
 }
 
 function* judgeGrowth({ judge, driver }: TraceRun, memory: ShortTermMemory, round: readonly Operation[]): Dialogue {
