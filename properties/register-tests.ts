@@ -3,6 +3,7 @@ import type { Counterexample } from '../spec/counterexample.js';
 import { wholeFrom } from '../spec/words.js';
 import { type CampaignOptions, MAX_SEED, type Report, randomSeed, rulesOf, runCampaign } from './engine/campaign.js';
 import type { Check } from './engine/check.js';
+import { corpusIn } from './engine/corpus.js';
 import { DEFAULT_FOLDER, Store } from './engine/store.js';
 import { picture } from './families.js';
 import { describeCounterexample, printable, replayCommand } from './report/describe.js';
@@ -27,7 +28,11 @@ export function registerTests(
     const store = new Store(options.folder ?? DEFAULT_FOLDER, console.warn);
     let campaign: Promise<Report> | undefined;
     const report = (): Promise<Report> =>
-      (campaign ??= runCampaign(checks, { ...options, ...fromEnvironment(), saved: store.load() }, savingTo(store)));
+      (campaign ??= runCampaign(
+        checks,
+        { ...options, ...fromEnvironment(), saved: store.load() },
+        { ...savingTo(store), corpus: corpusIn(options.folder ?? DEFAULT_FOLDER, console.warn) },
+      ));
     const failureOf = async (all: readonly Counterexample[]): Promise<Error> => {
       const texts: string[] = [];
       for (const found of all) {

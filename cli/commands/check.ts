@@ -8,6 +8,7 @@ import {
 } from '../../properties/engine/campaign.js';
 import type { Check } from '../../properties/engine/check.js';
 import { SKIPPED_STEP } from '../../properties/engine/check.js';
+import { corpusIn } from '../../properties/engine/corpus.js';
 import { Store } from '../../properties/engine/store.js';
 import type { Case } from '../../spec/case.js';
 import { layOut } from '../../spec/compaction/graph.js';
@@ -105,7 +106,11 @@ async function check(source: Source, options: Options): Promise<Outcome> {
       const timeMs =
         options.time &&
         Math.max(Math.min(options.time, 1000) / subjects.length, (deadline - Date.now()) / (subjects.length - index));
-      const executor = { ...executorFor(source, index, checks, pool), ...witnessFor(store) };
+      const executor = {
+        ...executorFor(source, index, checks, pool),
+        ...witnessFor(store),
+        corpus: corpusIn(out, warn),
+      };
       reports.push(await runCampaign(checks, { ...campaign, timeMs }, executor));
     }
   });
@@ -146,10 +151,11 @@ function executorFor(source: Source, subject: number, checks: readonly Check[], 
       checks[0].outside && !checks[0].remote
         ? (check, subjectCase, conditions) => inNewJob({ type: 'confirm', ...where(check), subjectCase, conditions })
         : undefined,
-    onProgress(check, cases, planned, steps) {
+    onProgress({ name, cases, planned, steps, sites }) {
+      const done = `${figure(cases)}${Number.isFinite(planned) ? ` of ${figure(planned)}` : ''} cases`;
       const speed = `${figure(Math.round((1000 * steps) / (performance.now() - start)))} steps/s`;
       progress(
-        `${check.subject}, ${check.name}: ${figure(cases)}${Number.isFinite(planned) ? ` of ${figure(planned)}` : ''} cases, ${speed}`,
+        `${name}: ${done}, ${speed}${sites === undefined ? '' : `, coverage ${figure(sites)}`} (${checks[0].subject})`,
       );
     },
   };

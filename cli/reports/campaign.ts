@@ -4,8 +4,11 @@ import { counted } from '../../properties/report/describe.js';
 import { RULE_NAMES } from '../../spec/rules.js';
 import { figure } from '../output.js';
 
+const MOST_FUNCTIONS = 25;
+
 export function campaignLines(report: Report, listsRules: boolean): string[] {
-  const { subject, seed, cases, checked, notChecked, situations, vacuous, notes, counterexamples } = report;
+  const { subject, seed, cases, checked, notChecked, situations, vacuous, notes, coverage, counterexamples } = report;
+  const neverReached = coverage?.neverReached ?? [];
   const violated = [
     ...new Set(counterexamples.flatMap(({ violation, alsoBreaks = [] }) => [violation.rule, ...alsoBreaks])),
   ];
@@ -43,6 +46,20 @@ export function campaignLines(report: Report, listsRules: boolean): string[] {
       Object.keys(situations)
         .sort()
         .map((situation) => `${count(situations[situation])}  ${situation}`),
+    ),
+    ...(coverage
+      ? [
+          `  Guided by coverage: ${counted(coverage.sites, 'place')} in its code reached, ${counted(coverage.corpus, 'case')} in the corpus.`,
+        ]
+      : []),
+    ...section(
+      'Functions that no case reached:',
+      neverReached.length > MOST_FUNCTIONS
+        ? [
+            ...neverReached.slice(0, MOST_FUNCTIONS),
+            `and ${neverReached.length - MOST_FUNCTIONS} more, which --json lists`,
+          ]
+        : neverReached,
     ),
     // A long report ends on what matters most.
     ...(listsRules && vacuous.length + warnings.length > 0 && violated.length === 0

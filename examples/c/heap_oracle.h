@@ -6,8 +6,11 @@
  * malloc, so it works beside a library that replaces it. Whatever your code prints goes to stderr, and is shown with a
  * violation. Define these before including it, if you need them:
  *
- *   HEAP_ORACLE_THREADS   to check threads. Link with -pthread.
- *   HEAP_ORACLE_NO_FORK   if a copy of your process made by fork() after its set-up is not as good as a new one.
+ *   HEAP_ORACLE_THREADS      to check threads. Link with -pthread. With glibc 2.34 or later, "thread-safe true" needs neither.
+ *   HEAP_ORACLE_NO_COVERAGE  if you define the callbacks of -fsanitize-coverage, or pthread_mutex_lock, yourself.
+ *   HEAP_ORACLE_NO_FORK      if a copy of your process made by fork() after its set-up is not as good as a new one.
+ *
+ * Build with -fsanitize-coverage=trace-pc,trace-cmp (gcc 12, clang 13 or later), and the search is guided by your code.
  */
 #ifndef HEAP_ORACLE_H
 #define HEAP_ORACLE_H
@@ -24,8 +27,11 @@
 #include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
-#ifdef HEAP_ORACLE_THREADS
+#if defined(HEAP_ORACLE_THREADS) || __GLIBC__ * 1000 + __GLIBC_MINOR__ >= 2034
+#define HO_HAS_THREADS 1
+#include <poll.h>
 #include <pthread.h>
+#include <sched.h>
 #endif
 
 typedef struct {
@@ -137,6 +143,37 @@ typedef struct {
 
 /* ---- The rest is the adapter. You need only ho_serve, ho_serve_gc and the notices, from ho_freed to ho_wrote_root. ---- */
 
+#ifdef __has_feature
+#define HO_HAS(feature) __has_feature(feature)
+#else
+#define HO_HAS(feature) 0
+#endif
+#if HO_HAS(address_sanitizer) || defined(__SANITIZE_ADDRESS__)
+#include <sanitizer/asan_interface.h>
+#define ho_unpoison __asan_unpoison_memory_region
+#else
+#define ho_unpoison(start, bytes) ((void)0)
+#endif
+#if HO_HAS(thread_sanitizer) || defined(__SANITIZE_THREAD__)
+#define HO_TSAN 1
+#else
+#define HO_TSAN 0
+#endif
+
+/* The adapter is no part of the subject's coverage, and what runs for each of the subject's branches is not sanitized. */
+#if defined(__clang__) && __clang_major__ >= 13
+#define HO_FN static inline __attribute__((no_sanitize("coverage")))
+#define HO_UNSEEN __attribute__((no_sanitize("coverage", "address", "thread", "memory", "undefined")))
+#elif !defined(__clang__) && __GNUC__ >= 12
+#define HO_FN static inline __attribute__((no_sanitize_coverage))
+#define HO_UNSEEN __attribute__((no_sanitize_coverage, no_sanitize("address", "thread", "undefined")))
+#else
+#define HO_FN static inline
+#define HO_UNSEEN
+#undef HEAP_ORACLE_NO_COVERAGE
+#define HEAP_ORACLE_NO_COVERAGE
+#endif
+
 enum { HO_PERIOD = 251, HO_CHUNK = 64 * HO_PERIOD, HO_GUARD = 4096, HO_FENCE = 1 << 16, HO_GUARD_BYTE = 0xFD };
 enum { HO_VALUE, HO_REFUSED, HO_SKIPPED, HO_END, HO_FREED, HO_FINALIZED };
 
@@ -158,11 +195,23 @@ typedef struct {
   unsigned char *arena, *arena_pages;
 } ho_tables;
 
+enum { HO_SITES = 1 << 16, HO_COMPARES = 1 << 14, HO_MOST_NEW_COMPARES = 1024 };
+
+/* A site is a place in the subject's code that reports to us. `seen` has a bit for each magnitude of `hits` in one case. */
+typedef struct {
+  uint32_t site_count, touched_count, compare_count, wants_compares;
+  uint64_t asked;
+  struct { uintptr_t pc; uint32_t hits, seen; } sites[HO_SITES];
+  uint16_t touched[HO_SITES];
+  uint8_t samples[HO_COMPARES];
+  struct { uint64_t constant, other, asked; } compares[HO_MOST_NEW_COMPARES];
+} ho_coverage;
+
 /* Mapped apart, out of reach of an allocator that overruns its memory, and shared with each forked process. */
 typedef struct {
   ho_subject subject;
   ho_gc gc;
-  int out, is_listening, is_in_script, is_forked, wants_fork;
+  int out, is_listening, is_in_script, is_forked, wants_fork, failed_schedules;
   size_t in_start, in_end, out_length;
   ho_tables tables;
   unsigned char pattern[HO_CHUNK + HO_PERIOD], zeros[HO_CHUNK];
@@ -170,9 +219,10 @@ typedef struct {
 } ho_state;
 
 static ho_state *ho_;
+static ho_coverage *ho_cover;
 
 /* Zeroed pages between two fences that nothing may touch. */
-static inline void *ho_map(size_t bytes, int sharing) {
+HO_FN void *ho_map(size_t bytes, int sharing) {
   size_t inner = (bytes + HO_FENCE - 1) / HO_FENCE * HO_FENCE;
 #ifdef MAP_ANON
   char *pages = (char *)mmap(NULL, inner + 2 * HO_FENCE, PROT_NONE, sharing | MAP_ANON, -1, 0);
@@ -186,23 +236,11 @@ static inline void *ho_map(size_t bytes, int sharing) {
   return pages + HO_FENCE;
 }
 
-static inline void ho_unmap(void *pages, size_t bytes) {
+HO_FN void ho_unmap(void *pages, size_t bytes) {
   if (pages) munmap((char *)pages - HO_FENCE, (bytes + HO_FENCE - 1) / HO_FENCE * HO_FENCE + 2 * HO_FENCE);
 }
 
-#if defined(__has_feature)
-#if __has_feature(address_sanitizer)
-#define HO_ASAN 1
-#endif
-#endif
-#if defined(HO_ASAN) || defined(__SANITIZE_ADDRESS__)
-#include <sanitizer/asan_interface.h>
-#define ho_unpoison __asan_unpoison_memory_region
-#else
-#define ho_unpoison(start, bytes) ((void)0)
-#endif
-
-static inline void ho_flush(void) {
+HO_FN void ho_flush(void) {
   for (size_t done = 0; done < ho_->out_length;) {
     ssize_t count = (write)(ho_->out, ho_->output + done, ho_->out_length - done);
     if (count < 0 && errno == EINTR) continue;
@@ -212,14 +250,14 @@ static inline void ho_flush(void) {
   ho_->out_length = 0;
 }
 
-static inline void ho_put(const char *text) {
+HO_FN void ho_put(const char *text) {
   for (; *text; text++) {
     if (ho_->out_length == sizeof ho_->output) ho_flush();
     ho_->output[ho_->out_length++] = *text;
   }
 }
 
-static inline void ho_put_number(uint64_t value) {
+HO_FN void ho_put_number(uint64_t value) {
   char digits[22] = {0};
   size_t at = sizeof digits - 1;
   do digits[--at] = (char)('0' + value % 10);
@@ -228,14 +266,14 @@ static inline void ho_put_number(uint64_t value) {
   ho_put(digits + at);
 }
 
-static inline void ho_put_record(uint32_t kind, uint64_t value) {
+HO_FN void ho_put_record(uint32_t kind, uint64_t value) {
   uint32_t record[3] = {kind, (uint32_t)value, (uint32_t)(value >> 32)};
   if (ho_->out_length + sizeof record > sizeof ho_->output) ho_flush();
   memcpy(ho_->output + ho_->out_length, record, sizeof record);
   ho_->out_length += sizeof record;
 }
 
-static inline void ho_notice(const char *notice, int count, uint64_t first, uint64_t second) {
+HO_FN void ho_notice(const char *notice, int count, uint64_t first, uint64_t second) {
   if (!ho_ || !ho_->is_listening) return;
   if (ho_->is_in_script) {
     /* An allocator's script has no use for notices, and its threads must not share the output. */
@@ -249,17 +287,17 @@ static inline void ho_notice(const char *notice, int count, uint64_t first, uint
 }
 
 /* Call these from your hooks. Give the handle that malloc returned; addresses that the oracle does not know are ignored. */
-static inline void ho_freed(void *handle) { ho_notice("freed", 1, (uintptr_t)handle, 0); }
-static inline void ho_finalized(void *handle) { ho_notice("finalized", 1, (uintptr_t)handle, 0); }
+HO_FN void ho_freed(void *handle) { ho_notice("freed", 1, (uintptr_t)handle, 0); }
+HO_FN void ho_finalized(void *handle) { ho_notice("finalized", 1, (uintptr_t)handle, 0); }
 /* The same for an ho_gc, with an object's id. Call them on the thread that serves, inside one of its callbacks. */
-static inline void ho_freed_id(uint32_t id) { ho_notice("freed", 1, id, 0); }
-static inline void ho_finalized_id(uint32_t id) { ho_notice("finalized", 1, id, 0); }
+HO_FN void ho_freed_id(uint32_t id) { ho_notice("freed", 1, id, 0); }
+HO_FN void ho_finalized_id(uint32_t id) { ho_notice("finalized", 1, id, 0); }
 /* Call these as a collection writes a slot. `object` is the address that the slot's owner had before it. */
-static inline void ho_wrote(void *object, size_t index) { ho_notice("wrote", 2, (uintptr_t)object, index); }
-static inline void ho_wrote_root(size_t index) { ho_notice("wrote-root", 1, index, 0); }
+HO_FN void ho_wrote(void *object, size_t index) { ho_notice("wrote", 2, (uintptr_t)object, index); }
+HO_FN void ho_wrote_root(size_t index) { ho_notice("wrote-root", 1, index, 0); }
 
 /* Replies are sent when no request is left to read, so a batch of them costs one write. */
-static inline char ho_next(void) {
+HO_FN char ho_next(void) {
   while (ho_->in_start == ho_->in_end) {
     ho_flush();
     ssize_t count = (read)(0, ho_->input, sizeof ho_->input);
@@ -271,14 +309,14 @@ static inline char ho_next(void) {
   return ho_->input[ho_->in_start++];
 }
 
-static inline void ho_word(char word[32]) {
+HO_FN void ho_word(char word[32]) {
   size_t length = 0;
   for (char next = ho_next(); next > ' ' || length == 0; next = ho_next())
     if (next > ' ' && length < 31) word[length++] = next;
   word[length] = 0;
 }
 
-static inline uint32_t ho_script_word(void) {
+HO_FN uint32_t ho_script_word(void) {
   uint32_t word = 0;
   if (ho_->in_end - ho_->in_start < 4)
     for (int shift = 0; shift < 32; shift += 8) word |= (uint32_t)(unsigned char)ho_next() << shift;
@@ -287,25 +325,25 @@ static inline uint32_t ho_script_word(void) {
 }
 
 /* "null" reads as 0. */
-static inline uint64_t ho_number(void) {
+HO_FN uint64_t ho_number(void) {
   char word[32];
   ho_word(word);
   return strtoull(word, NULL, 10);
 }
 
-static inline void *ho_pointer(void) { return (void *)(uintptr_t)ho_number(); }
+HO_FN void *ho_pointer(void) { return (void *)(uintptr_t)ho_number(); }
 
-static inline void ho_put_pointer(const void *pointer) {
+HO_FN void ho_put_pointer(const void *pointer) {
   if (pointer) ho_put_number((uintptr_t)pointer);
   else ho_put(" null");
 }
 
-static inline int ho_ok(void) { return ho_put("ok\n"), 1; }
-static inline int ho_ok_number(uint64_t value) { return ho_put("ok"), ho_put_number(value), ho_put("\n"), 1; }
-static inline int ho_ok_pointer(const void *pointer) { return ho_put("ok"), ho_put_pointer(pointer), ho_put("\n"), 1; }
-static inline int ho_ok_id(long id) { return id < 0 ? ho_ok_pointer(NULL) : ho_ok_number((uint64_t)id); }
+HO_FN int ho_ok(void) { return ho_put("ok\n"), 1; }
+HO_FN int ho_ok_number(uint64_t value) { return ho_put("ok"), ho_put_number(value), ho_put("\n"), 1; }
+HO_FN int ho_ok_pointer(const void *pointer) { return ho_put("ok"), ho_put_pointer(pointer), ho_put("\n"), 1; }
+HO_FN int ho_ok_id(long id) { return id < 0 ? ho_ok_pointer(NULL) : ho_ok_number((uint64_t)id); }
 
-static inline void ho_put_limits(const char *limits) {
+HO_FN void ho_put_limits(const char *limits) {
   while (*(limits += strspn(limits, "; \n"))) {
     if (strncmp(limits, "shape ", 6) != 0) ho_put("limit ");
     for (char letter[2] = {0}; *limits && !strchr(";\n", *limits); ho_put(letter)) letter[0] = *limits++;
@@ -319,7 +357,7 @@ static const char *const ho_gc_requests[HO_GC_METHODS] = {
     "5allocate", "2copy", "3store", "3load", "3write", "2read", "0collect", "0minor", "1step", "3allocate-weak", "2deref",
     "4allocate-ephemeron", "3lookup", "1set-finalizer", "1pin", "1unpin", "1address", "1hash", "0used-blocks", "0used-bytes"};
 
-static inline void ho_greet(const char *kind, const char *name) {
+HO_FN void ho_greet(const char *kind, const char *name) {
   const uint16_t one = 1;
   ho_number();
   ho_put("heap-oracle 1 "), ho_put(kind);
@@ -327,9 +365,15 @@ static inline void ho_greet(const char *kind, const char *name) {
   ho_put(ho_->is_forked ? "\noffers fork" : "\noffers restart");
   /* Scripts are little-endian. */
   if (*(const char *)&one) ho_put(" script");
+#ifndef HEAP_ORACLE_NO_COVERAGE
+  ho_put(" coverage");
+#endif
+#ifdef HO_HAS_THREADS
+  ho_put(" threads");
+#endif
 }
 
-static inline int ho_hello_gc(const ho_gc *g) {
+HO_FN int ho_hello_gc(const ho_gc *g) {
   const int has[HO_GC_METHODS] = {
       !!g->allocate, !!g->copy, !!g->store, !!g->load, !!g->write, !!g->read, !!g->collect, !!g->minor, !!g->step,
       !!g->allocate_weak, !!g->deref, !!g->allocate_ephemeron, !!g->lookup, !!g->set_finalizer, !!g->pin, !!g->unpin,
@@ -343,9 +387,9 @@ static inline int ho_hello_gc(const ho_gc *g) {
   return ho_put("ready\n"), 1;
 }
 
-static inline int ho_is_kind(const ho_subject *s, const char *kind) { return s->kind && strcmp(s->kind, kind) == 0; }
+HO_FN int ho_is_kind(const ho_subject *s, const char *kind) { return s->kind && strcmp(s->kind, kind) == 0; }
 
-static inline int ho_hello(const ho_subject *s) {
+HO_FN int ho_hello(const ho_subject *s) {
   int is_compactor = ho_is_kind(s, "compactor");
   if (ho_is_kind(s, "gc")) return ho_hello_gc(&ho_->gc);
   ho_greet(s->kind ? s->kind : "allocator", s->name);
@@ -388,7 +432,7 @@ static inline int ho_hello(const ho_subject *s) {
 enum { HO_FILL, HO_VERIFY, HO_ZEROS };
 
 /* Fills or compares part of a block. Gives the offset of the first wrong byte, or HO_SOUND. */
-static inline uint64_t ho_bytes(int job, void *handle, uint64_t start, uint64_t end, uint32_t seed) {
+HO_FN uint64_t ho_bytes(int job, void *handle, uint64_t start, uint64_t end, uint32_t seed) {
   unsigned char *bytes = (unsigned char *)(ho_->subject.dereference ? ho_->subject.dereference(handle) : handle);
   const unsigned char *right = job == HO_ZEROS ? ho_->zeros : ho_->pattern + (seed + start) % HO_PERIOD;
   for (uint64_t at = start; at < end; at += HO_CHUNK) {
@@ -404,13 +448,13 @@ static inline uint64_t ho_bytes(int job, void *handle, uint64_t start, uint64_t 
 }
 
 /* Of a block above 1 MiB, only the two ends. */
-static inline uint64_t ho_block(int job, const ho_slot *slot, size_t bytes) {
+HO_FN uint64_t ho_block(int job, const ho_slot *slot, size_t bytes) {
   size_t limit = bytes < slot->room ? bytes : slot->room, head = bytes > 1 << 20 ? (size_t)1 << 15 : bytes;
   uint64_t wrong = ho_bytes(job, slot->handle, 0, head < limit ? head : limit, slot->seed);
   return wrong != HO_SOUND || head == bytes ? wrong : ho_bytes(job, slot->handle, bytes - head, limit, slot->seed);
 }
 
-static inline void *ho_use_arena(size_t bytes, size_t offset, int content) {
+HO_FN void *ho_use_arena(size_t bytes, size_t offset, int content) {
   ho_tables *t = &ho_->tables;
   /* The last arena stays mapped, since the subject may look at it as it lets go. */
   if (offset + bytes + 2 * HO_GUARD > t->arena_room)
@@ -425,7 +469,7 @@ static inline void *ho_use_arena(size_t bytes, size_t offset, int content) {
 }
 
 /* The first guard byte that has changed, counting those before the arena and then those after it. */
-static inline uint64_t ho_verify_guards(void) {
+HO_FN uint64_t ho_verify_guards(void) {
   const unsigned char *sides[2] = {ho_->tables.arena - HO_GUARD, ho_->tables.arena + ho_->tables.arena_bytes};
   for (size_t side = 0; side < 2; side++) {
     if (sides[side][0] == HO_GUARD_BYTE && memcmp(sides[side], sides[side] + 1, HO_GUARD - 1) == 0) continue;
@@ -435,28 +479,29 @@ static inline uint64_t ho_verify_guards(void) {
   return HO_SOUND;
 }
 
-static inline ho_answer ho_answer_of(uint32_t kind, uint64_t value) {
+HO_FN ho_answer ho_answer_of(uint32_t kind, uint64_t value) {
   ho_answer answer = {kind, value};
   return answer;
 }
 
-static inline ho_answer ho_value(uint64_t value) { return ho_answer_of(HO_VALUE, value); }
-static inline size_t ho_size(const uint32_t *halves) { return (size_t)((uint64_t)halves[1] << 32 | halves[0]); }
+HO_FN ho_answer ho_value(uint64_t value) { return ho_answer_of(HO_VALUE, value); }
+HO_FN size_t ho_size(const uint32_t *halves) { return (size_t)((uint64_t)halves[1] << 32 | halves[0]); }
 
 /* A refusal leaves the slot as it was. */
-static inline ho_answer ho_granted(ho_slot *slot, void *handle, size_t size, uint32_t alignment) {
+HO_FN ho_answer ho_granted(ho_slot *slot, void *handle, size_t size, uint32_t alignment) {
   if (!handle) return ho_answer_of(HO_REFUSED, 0);
   slot->handle = handle, slot->size = slot->room = size, slot->alignment = alignment;
   return ho_value((uintptr_t)handle);
 }
 
 /* One instruction of an allocator's script. Below code 16, operand 0 is a slot. */
-static inline ho_answer ho_perform(const ho_subject *s, uint32_t code, const uint32_t *o) {
+HO_FN ho_answer ho_perform(const ho_subject *s, uint32_t code, const uint32_t *o) {
   ho_slot *slot = code < 16 ? ho_->tables.slots + o[0] : NULL;
   size_t bytes, count;
   void *handle = slot ? slot->handle : NULL;
   if (code <= 3) slot->handle = NULL, slot->filled = 0;
   else if (code <= 12 && !handle) return ho_answer_of(HO_SKIPPED, 0);
+  if (code <= 7 && ho_cover->wants_compares) ho_cover->asked = code > 5 ? slot->size : ho_size(o + 1) * (code == 2 ? ho_size(o + 3) : 1);
   switch (code) {
     case 1: return ho_granted(slot, (s->malloc)(ho_size(o + 1)), ho_size(o + 1), 0);
     case 2: return ho_granted(slot, (s->calloc)(ho_size(o + 1), ho_size(o + 3)), ho_size(o + 1) * ho_size(o + 3), 0);
@@ -485,7 +530,7 @@ static inline ho_answer ho_perform(const ho_subject *s, uint32_t code, const uin
   }
 }
 
-static inline ho_answer ho_perform_gc(const ho_gc *g, uint32_t method, const uint32_t *o) {
+HO_FN ho_answer ho_perform_gc(const ho_gc *g, uint32_t method, const uint32_t *o) {
   int64_t word;
   switch (method) {
     case 0: return ho_value(g->allocate(o[0], o[1], o[2], o[3], o[4]) != 0);
@@ -512,13 +557,13 @@ static inline ho_answer ho_perform_gc(const ho_gc *g, uint32_t method, const uin
   return ho_value(0);
 }
 
-static inline uint64_t ho_now_ms(void) {
+HO_FN uint64_t ho_now_ms(void) {
   struct timeval now;
   gettimeofday(&now, NULL);
   return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_usec / 1000;
 }
 
-static inline void ho_make_slots(size_t count) {
+HO_FN void ho_make_slots(size_t count) {
   ho_tables *t = &ho_->tables;
   if (count <= t->slot_count) return;
   ho_slot *slots = (ho_slot *)ho_map(2 * count * sizeof(ho_slot), MAP_PRIVATE);
@@ -527,12 +572,259 @@ static inline void ho_make_slots(size_t count) {
   t->slots = slots, t->slot_count = 2 * count;
 }
 
+#ifdef HO_HAS_THREADS
+enum { HO_MOST_THREADS = 16, HO_PATIENCE_MS = 300 };
+
+/* The threads of a script. Under a schedule only the one whose turn it is runs, and each other waits on its pipe. */
+static struct {
+  const uint32_t *words;
+  size_t word_count;
+  ho_answer *answers;
+  char *done;
+  uint64_t stamp, dice, odds, progress;
+  int is_scheduled, has_pipes, spawned, started, released;
+  pthread_key_t last_act;
+  struct { pthread_t thread; size_t at, index; const char *needs; char exists, has_ended; int pipe[2]; } of[HO_MOST_THREADS];
+} ho_team;
+
+/* This thread's number plus 1, while it takes turns. */
+static __thread int ho_player;
+
+#define HO_LOAD(variable) __atomic_load_n(&(variable), __ATOMIC_ACQUIRE)
+#define HO_STORE(variable, value) __atomic_store_n(&(variable), value, __ATOMIC_RELEASE)
+
+static inline HO_UNSEEN uint64_t ho_roll(void) {
+  ho_team.dice = ho_team.dice * 6364136223846793005u + 1442695040888963407u;
+  return ho_team.dice >> 33;
+}
+
+/* A thread that sleeps on a lock which we do not know would stop all the others, so then they run freely. */
+static inline HO_UNSEEN void ho_await_turn(int self) {
+  struct pollfd pipe_end = {ho_team.of[self].pipe[0], POLLIN, 0};
+  char token;
+  for (uint64_t before = HO_LOAD(ho_team.progress); HO_LOAD(ho_team.is_scheduled); before = HO_LOAD(ho_team.progress)) {
+    int ready = poll(&pipe_end, 1, HO_PATIENCE_MS);
+    if (ready > 0 && (read)(pipe_end.fd, &token, 1) == 1) return;
+    if (ready == 0 && before == HO_LOAD(ho_team.progress)) HO_STORE(ho_team.is_scheduled, 0);
+  }
+}
+
+/* Gives the turn to another thread that can run, if there is one. */
+static inline HO_UNSEEN void ho_switch(int comes_back) {
+  int self = ho_player - 1, others[HO_MOST_THREADS], count = 0, saved_errno = errno;
+  for (int other = 0; other < HO_MOST_THREADS; other++) {
+    const char *needs = ho_team.of[other].needs;
+    if (other != self && ho_team.of[other].exists && !ho_team.of[other].has_ended && (!needs || *needs)) others[count++] = other;
+  }
+  if (count == 0) return;
+  ho_player = 0;
+  ho_team.progress++;
+  if ((write)(ho_team.of[others[ho_roll() % (unsigned)count]].pipe[1], "", 1) == 1 && comes_back) ho_await_turn(self);
+  ho_player = self + 1;
+  errno = saved_errno;
+}
+
+static inline HO_UNSEEN int ho_takes_turns(void) { return ho_player && HO_LOAD(ho_team.is_scheduled); }
+
+HO_FN void ho_wait_for(int self, const char *flag) {
+  ho_team.of[self].needs = flag;
+  while (!HO_LOAD(*flag)) ho_takes_turns() ? ho_switch(1) : (void)sched_yield();
+  ho_team.of[self].needs = NULL;
+}
+
+/* Asks to be called again, so that the subject's own destructors run before it, and still take turns. */
+HO_FN void ho_last_act(void *value) {
+  int self = (int)((uintptr_t)value >> 2);
+  if (((uintptr_t)value & 3) > 1) return (void)pthread_setspecific(ho_team.last_act, (char *)value - 1);
+  HO_STORE(ho_team.of[self].has_ended, 1);
+  if (ho_takes_turns()) ho_switch(0);
+  ho_player = 0;
+}
+
+HO_FN void *ho_play(void *number);
+
+/* Starting a thread takes longer than its steps, so those that are started together also set off together. */
+HO_FN void ho_set_off(void) {
+  while (!HO_LOAD(ho_team.is_scheduled) && HO_LOAD(ho_team.started) < ho_team.spawned) sched_yield();
+  HO_STORE(ho_team.released, ho_team.spawned);
+}
+
+HO_FN void ho_spawn(uint32_t number, size_t at, size_t index) {
+  ho_team.of[number].at = at, ho_team.of[number].index = index, ho_team.of[number].has_ended = 0;
+  HO_STORE(ho_team.spawned, ho_team.spawned + 1);
+  int player = ho_player;
+  ho_player = 0;
+  if (pthread_create(&ho_team.of[number].thread, NULL, ho_play, (void *)(uintptr_t)number) != 0)
+    fputs("heap_oracle.h cannot start a thread\n", stderr), _exit(71);
+  ho_player = player, ho_team.of[number].exists = 1;
+}
+
+HO_FN void ho_join(uint32_t number) {
+  ho_wait_for(0, &ho_team.of[number].has_ended);
+  pthread_join(ho_team.of[number].thread, NULL);
+  ho_team.of[number].exists = 0;
+}
+
+/* Each thread reads the whole script from where it was started, and does its own instructions. */
+HO_FN void *ho_play(void *number) {
+  uint32_t self = (uint32_t)(uintptr_t)number, owner = 0;
+  if (self > 0) {
+    pthread_setspecific(ho_team.last_act, (void *)((uintptr_t)self << 2 | 3));
+    int place = __atomic_add_fetch(&ho_team.started, 1, __ATOMIC_ACQ_REL);
+    ho_await_turn((int)self);
+    while (!HO_LOAD(ho_team.is_scheduled) && HO_LOAD(ho_team.released) < place) sched_yield();
+  }
+  ho_player = (int)self + 1;
+  for (size_t at = ho_team.of[self].at, index = ho_team.of[self].index; at < ho_team.word_count; index++) {
+    const uint32_t code = ho_team.words[at] & 255, *o = ho_team.words + at + 1;
+    at += 1 + (ho_team.words[at] >> 8);
+    if (self == 0 && code != 27 && ho_team.released < ho_team.spawned) ho_set_off();
+    if (code == 26) owner = o[0];
+    if (code == 28 && o[0] == self) break;
+    if (owner != self || code == 26) continue;
+    if (code == 27) ho_spawn(o[0], at, index + 1);
+    else if (code == 28) ho_join(o[0]);
+    else if (code == 29) ho_wait_for((int)self, ho_team.done + o[0]);
+    /* An order between stamps would hide races from ThreadSanitizer. */
+    else if (code == 30) ho_team.answers[index].value = __atomic_add_fetch(&ho_team.stamp, 1, HO_TSAN ? __ATOMIC_RELAXED : __ATOMIC_SEQ_CST);
+    else ho_team.answers[index] = ho_perform(&ho_->subject, code, o);
+    HO_STORE(ho_team.done[index], 1);
+  }
+  return NULL;
+}
+
+/* Runs the next `count` words of the script on threads. A seed of 0 lets them run freely. */
+HO_FN void ho_run_threads(size_t count, uint32_t seed) {
+  size_t bytes = (count + 1) * (sizeof(ho_answer) + sizeof(uint32_t) + 1), instructions = 0;
+  ho_answer *answers = (ho_answer *)ho_map(bytes, MAP_PRIVATE);
+  uint32_t *words = (uint32_t *)(answers + count), wanted_compares = ho_cover->wants_compares;
+  for (size_t at = 0; at < count; at++) words[at] = ho_script_word();
+  for (size_t at = 0; at < count; at += 1 + (words[at] >> 8)) instructions++;
+  int schedules = seed > 0 && !HO_TSAN && ho_cover->site_count > 0 && ho_->failed_schedules < 3;
+  if (!ho_team.of[0].exists) pthread_key_create(&ho_team.last_act, ho_last_act);
+  for (int one = 0; schedules && !ho_team.has_pipes && one < HO_MOST_THREADS; one++) schedules = pipe(ho_team.of[one].pipe) == 0;
+  ho_team.has_pipes |= schedules, ho_team.of[0].exists = 1;
+  ho_team.words = words, ho_team.word_count = count, ho_team.answers = answers, ho_team.done = (char *)(words + count);
+  ho_team.dice = seed, ho_team.odds = ((uint64_t)2 << seed % 6) - 1, ho_team.is_scheduled = schedules;
+  ho_cover->wants_compares = 0;
+  ho_play(NULL);
+  ho_player = 0, ho_cover->wants_compares = wanted_compares;
+  if (schedules && !ho_team.is_scheduled) {
+    /* A turn may have been left in a pipe. */
+    for (int one = 0; one < HO_MOST_THREADS; one++) close(ho_team.of[one].pipe[0]), close(ho_team.of[one].pipe[1]);
+    ho_team.has_pipes = 0, ho_->failed_schedules++;
+  } else if (schedules) ho_->failed_schedules = 0;
+  ho_put_record(HO_VALUE, (uint64_t)ho_team.is_scheduled);
+  for (size_t index = 0; index < instructions; index++) ho_put_record(answers[index].kind, answers[index].value);
+  ho_unmap(answers, bytes);
+}
+#endif
+
+#ifndef HEAP_ORACLE_NO_COVERAGE
+static inline HO_UNSEEN void ho_reached(uintptr_t pc) {
+  ho_coverage *c = ho_cover ? ho_cover : (ho_cover = (ho_coverage *)ho_map(sizeof(ho_coverage), MAP_PRIVATE));
+#ifdef HO_HAS_THREADS
+  if (ho_takes_turns() && (ho_team.progress++, (ho_roll() & ho_team.odds) == 0)) ho_switch(1);
+#endif
+  uint16_t at = (uint16_t)(pc * 0x9E3779B1u >> 12);
+  while (c->sites[at].pc != pc) {
+    if (c->sites[at].pc) at++;
+    else if (c->site_count++ < HO_SITES / 2) c->sites[at].pc = pc;
+    else return (void)c->site_count--;
+  }
+  if (c->sites[at].hits++ == 0) c->touched[c->touched_count++ % HO_SITES] = at;
+}
+
+/* Keeps the first few comparisons with each constant, and the size that had been asked for. */
+static inline HO_UNSEEN void ho_compared(uintptr_t pc, uint64_t constant, uint64_t other) {
+  ho_coverage *c = ho_cover;
+  if (!c || !c->wants_compares || constant == other || constant < 4) return;
+  /* The low bits of a place are the same wherever its file is loaded. */
+  uint8_t *samples = c->samples + (((pc & 4095) + (constant << 12)) * 0x9E3779B97F4A7C15u >> 50);
+  uint32_t at = c->compare_count;
+  if (*samples >= 3 || at >= HO_MOST_NEW_COMPARES || (at > 0 && *samples > 0 && c->compares[at - 1].asked == c->asked)) return;
+  ++*samples, c->compare_count = at + 1;
+  c->compares[at].constant = constant, c->compares[at].other = other, c->compares[at].asked = c->asked;
+}
+
+/* Of two variables, one counts as a constant if the other is about the size that was asked for. */
+static inline HO_UNSEEN void ho_compared_variables(uintptr_t pc, uint64_t left, uint64_t right) {
+  if (!ho_cover || !ho_cover->wants_compares) return;
+  if (left - ho_cover->asked < 64) ho_compared(pc, right, left);
+  else if (right - ho_cover->asked < 64) ho_compared(pc, left, right);
+}
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+#define HO_PC ((uintptr_t)__builtin_return_address(0))
+#define HO_CALLBACK(name, ...) void name(__VA_ARGS__); __attribute__((used, visibility("default"))) HO_UNSEEN void name(__VA_ARGS__)
+#define HO_COMPARISONS(bytes, type)                                                                              \
+  HO_CALLBACK(__sanitizer_cov_trace_cmp##bytes, type left, type right) { ho_compared_variables(HO_PC, left, right); } \
+  HO_CALLBACK(__sanitizer_cov_trace_const_cmp##bytes, type constant, type other) { ho_compared(HO_PC, constant, other); }
+HO_CALLBACK(__sanitizer_cov_trace_pc, void) { ho_reached(HO_PC); }
+HO_COMPARISONS(1, uint8_t)
+HO_COMPARISONS(2, uint16_t)
+HO_COMPARISONS(4, uint32_t)
+HO_COMPARISONS(8, uint64_t)
+HO_CALLBACK(__sanitizer_cov_trace_cmpf, float left, float right) { (void)left, (void)right; }
+HO_CALLBACK(__sanitizer_cov_trace_cmpd, double left, double right) { (void)left, (void)right; }
+HO_CALLBACK(__sanitizer_cov_trace_switch, uint64_t value, void *table) {
+  const uint64_t *cases = (const uint64_t *)table;
+  for (uint64_t index = 0; ho_cover && ho_cover->wants_compares && index < cases[0]; index++) ho_compared(HO_PC, cases[2 + index], value);
+}
+
+/* Under a schedule, a thread that finds a lock taken gives up its turn, where it would sleep and keep it. */
+#if defined(HO_HAS_THREADS) && defined(__linux__) && !HO_TSAN
+#ifdef __cplusplus
+#define HO_NOTHROW noexcept
+#else
+#define HO_NOTHROW
+int pthread_mutex_timedlock(pthread_mutex_t *, const struct timespec *);
+#endif
+HO_UNSEEN int pthread_mutex_lock(pthread_mutex_t *mutex) HO_NOTHROW {
+  const struct timespec never = {(time_t)((uint64_t)1 << (sizeof(time_t) > 4 ? 33 : 31)) - 1, 0};
+  int status;
+  while (ho_takes_turns()) {
+    if ((status = pthread_mutex_trylock(mutex)) != EBUSY) return status;
+    ho_switch(1);
+  }
+  return pthread_mutex_timedlock(mutex, &never);
+}
+#ifdef __USE_XOPEN2K
+HO_UNSEEN int pthread_spin_lock(pthread_spinlock_t *lock) HO_NOTHROW {
+  while (pthread_spin_trylock(lock) != 0) ho_takes_turns() ? ho_switch(1) : (void)sched_yield();
+  return 0;
+}
+#endif
+#endif
+#ifdef __cplusplus
+}
+#endif
+#endif
+
+/* Tells what has been reached and compared since the last time, as far as it is new to this process. */
+HO_FN void ho_tell_coverage(void) {
+  ho_coverage *c = ho_cover;
+  c->wants_compares = (uint32_t)ho_number();
+  for (uint32_t index = 0; index < c->touched_count && index < HO_SITES; index++) {
+    uint32_t at = c->touched[index], magnitude = 0;
+    while (magnitude < 31 && c->sites[at].hits >> magnitude > 1) magnitude++;
+    if (!(c->sites[at].seen >> magnitude & 1)) ho_put("hit"), ho_put_number(c->sites[at].pc), ho_put_number(magnitude), ho_put("\n");
+    c->sites[at].seen |= 1u << magnitude, c->sites[at].hits = 0;
+  }
+  for (uint32_t at = 0; at < c->compare_count; at++)
+    ho_put("compared"), ho_put_number(c->compares[at].constant), ho_put_number(c->compares[at].other), ho_put_number(c->compares[at].asked), ho_put("\n");
+  c->touched_count = c->compare_count = 0;
+  ho_put("ok"), ho_put_number((uint64_t)(ho_->is_forked ? getppid() : getpid())), ho_put_number((uintptr_t)ho_tell_coverage), ho_put("\n");
+}
+
 /* A collector's instruction says what it should answer, so that a damaged heap is not used further. */
-static inline int ho_is_expected(ho_answer answer, uint32_t expected) {
+HO_FN int ho_is_expected(ho_answer answer, uint32_t expected) {
   return expected == 0xFFFFFFFFu || (expected == 0xFFFFFFFEu ? answer.kind == HO_REFUSED : answer.kind == HO_VALUE && answer.value == expected);
 }
 
-static inline void ho_script(void) {
+HO_FN void ho_script(void) {
   uint64_t words = ho_number(), slots = ho_number(), is_careful = ho_number(), flushed_at = ho_now_ms();
   uint32_t operands[256], done = 0;
   ho_make_slots((size_t)slots);
@@ -541,6 +833,12 @@ static inline void ho_script(void) {
     for (uint32_t index = 0; index < count; index++) operands[index] = ho_script_word();
     words -= 1 + count;
     if (is_careful) ho_flush();
+#ifdef HO_HAS_THREADS
+    if (code == 25) {
+      ho_run_threads(operands[0], operands[1]), words -= operands[0];
+      continue;
+    }
+#endif
     ho_answer answer = code < HO_GC_FIRST ? ho_perform(&ho_->subject, code, operands) : ho_perform_gc(&ho_->gc, code - HO_GC_FIRST, operands + 1);
     ho_put_record(answer.kind, answer.value);
     if (code >= HO_GC_FIRST && !ho_is_expected(answer, operands[0])) break;
@@ -554,19 +852,19 @@ static inline void ho_script(void) {
   ho_flush();
 }
 
-static inline int ho_put_answer(ho_answer answer) {
+HO_FN int ho_put_answer(ho_answer answer) {
   if (answer.kind == HO_REFUSED) return ho_ok_pointer(NULL);
   return answer.value == HO_SOUND ? (ho_put("ok -1\n"), 1) : ho_ok_number(answer.value);
 }
 
-static inline int ho_payload(int job) {
+HO_FN int ho_payload(int job) {
   void *handle = ho_pointer();
   uint64_t start = ho_number(), end = ho_number();
   uint64_t wrong = ho_bytes(job, handle, start, end, job == HO_ZEROS ? 0 : (uint32_t)ho_number());
   return job == HO_FILL ? ho_ok() : ho_put_answer(ho_value(wrong));
 }
 
-static inline int ho_answer_gc(const ho_gc *g, const char *request) {
+HO_FN int ho_answer_gc(const ho_gc *g, const char *request) {
   const uint32_t valued = 1 << 0 | 1 << 5 | 1 << 9 | 1 << 11 | 15 << 16;
   uint32_t method = 0, operands[5] = {0};
   char word[32];
@@ -580,7 +878,7 @@ static inline int ho_answer_gc(const ho_gc *g, const char *request) {
 
 #define HO_IS(name) (strcmp(request, name) == 0)
 
-static inline int ho_answer_allocator(const ho_subject *s, const char *request) {
+HO_FN int ho_answer_allocator(const ho_subject *s, const char *request) {
   size_t size, count;
   void *handle;
   if (HO_IS("fill")) return ho_payload(HO_FILL);
@@ -600,7 +898,7 @@ static inline int ho_answer_allocator(const ho_subject *s, const char *request) 
 }
 
 /* Where scripts are not to be had, their instructions come as lines. */
-static inline int ho_answer_wider(const ho_subject *s, const char *request) {
+HO_FN int ho_answer_wider(const ho_subject *s, const char *request) {
   size_t first, second;
   void *handle;
   if (HO_IS("verify-zeros")) return ho_payload(HO_ZEROS);
@@ -618,7 +916,7 @@ static inline int ho_answer_wider(const ho_subject *s, const char *request) {
   return HO_IS("arena-rewind") && (s->arena_rewind((uintptr_t)ho_number()), ho_ok());
 }
 
-static inline int ho_answer_short_term(const ho_subject *s, const char *request) {
+HO_FN int ho_answer_short_term(const ho_subject *s, const char *request) {
   uint64_t first, second;
   void *handle;
   if (HO_IS("refresh")) return handle = ho_pointer(), first = ho_number(), s->refresh(handle, (unsigned)first, (long)ho_number()), ho_ok();
@@ -640,7 +938,7 @@ static inline int ho_answer_short_term(const ho_subject *s, const char *request)
   return HO_IS("global-tick") && (s->global_tick(), ho_ok());
 }
 
-static inline int ho_fields(const ho_subject *s, int writes) {
+HO_FN int ho_fields(const ho_subject *s, int writes) {
   void *object = ho_pointer();
   size_t references = (size_t)ho_number(), data = (size_t)ho_number();
   ho_put("ok");
@@ -655,7 +953,7 @@ static inline int ho_fields(const ho_subject *s, int writes) {
   return ho_put("\n"), 1;
 }
 
-static inline int ho_answer_compactor(const ho_subject *s, const char *request) {
+HO_FN int ho_answer_compactor(const ho_subject *s, const char *request) {
   size_t first, second, third;
   if (HO_IS("read") || HO_IS("write")) return ho_fields(s, request[0] == 'w');
   if (HO_IS("allocate")) return first = (size_t)ho_number(), ho_ok_pointer(s->allocate(first, (size_t)ho_number()));
@@ -670,7 +968,7 @@ static inline int ho_answer_compactor(const ho_subject *s, const char *request) 
   return s->plan(first, second, third, (size_t)ho_number()), ho_ok();
 }
 
-static inline void ho_loop(long self);
+HO_FN void ho_loop(long self);
 
 #ifdef HEAP_ORACLE_THREADS
 /* The thread whose turn it is reads the requests. The others wait. */
@@ -678,7 +976,7 @@ static pthread_mutex_t ho_lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t ho_turn_changed = PTHREAD_COND_INITIALIZER;
 static long ho_turn, ho_starter, ho_threads;
 
-static inline void ho_pass_turn(long self, long next) {
+HO_FN void ho_pass_turn(long self, long next) {
   pthread_mutex_lock(&ho_lock);
   ho_turn = next;
   pthread_cond_broadcast(&ho_turn_changed);
@@ -686,14 +984,14 @@ static inline void ho_pass_turn(long self, long next) {
   pthread_mutex_unlock(&ho_lock);
 }
 
-static inline void *ho_thread(void *self) {
+HO_FN void *ho_thread(void *self) {
   ho_->subject.start_thread();
   ho_pass_turn((long)(intptr_t)self, ho_starter);
   ho_loop((long)(intptr_t)self);
   return NULL;
 }
 
-static inline int ho_answer_threads(long self, const char *request) {
+HO_FN int ho_answer_threads(long self, const char *request) {
   pthread_t thread;
   long next;
   if (HO_IS("switch-thread")) return next = (long)ho_number(), ho_ok(), ho_pass_turn(self, next), 1;
@@ -707,10 +1005,10 @@ static inline int ho_answer_threads(long self, const char *request) {
   return ho_ok_id(next);
 }
 #else
-static inline int ho_answer_threads(long self, const char *request) { return (void)self, (void)request, 0; }
+HO_FN int ho_answer_threads(long self, const char *request) { return (void)self, (void)request, 0; }
 #endif
 
-static inline void ho_loop(long self) {
+HO_FN void ho_loop(long self) {
   const ho_subject *s = &ho_->subject;
   for (char request[32];;) {
     ho_word(request);
@@ -720,6 +1018,7 @@ static inline void ho_loop(long self) {
                                   ho_answer_compactor(s, request) || ho_answer_wider(s, request))
       continue;
     if (HO_IS("script")) ho_script();
+    else if (HO_IS("coverage")) ho_tell_coverage();
     else if (HO_IS("reset")) s->reset(), ho_ok();
     else if (HO_IS("fork")) ho_ok(), ho_->wants_fork = 1, _exit(0);
     else if (HO_IS("restart")) ho_ok(), ho_flush(), _exit(75);
@@ -730,7 +1029,7 @@ static inline void ho_loop(long self) {
 
 #undef HO_IS
 
-static inline int ho_file_has(const char *path, const char *text) {
+HO_FN int ho_file_has(const char *path, const char *text) {
   int file = open(path, O_RDONLY);
   size_t matched = 0;
   char part[4096];
@@ -741,7 +1040,7 @@ static inline int ho_file_has(const char *path, const char *text) {
 }
 
 /* A fork has none of the other threads, and does not get a copy of shared memory. */
-static inline int ho_may_fork(void) {
+HO_FN int ho_may_fork(void) {
 #ifdef HEAP_ORACLE_NO_FORK
   return 0;
 #else
@@ -751,7 +1050,7 @@ static inline int ho_may_fork(void) {
 }
 
 /* Stays as the set-up left it, and returns in a new child for each case. When a child dies, it dies the same way. */
-static inline void ho_fork_for_each_case(void) {
+HO_FN void ho_fork_for_each_case(void) {
   int status = 0;
   signal(SIGCHLD, SIG_DFL);
   do {
@@ -766,7 +1065,7 @@ static inline void ho_fork_for_each_case(void) {
   _exit(WIFSIGNALED(status) ? 128 + WTERMSIG(status) : WEXITSTATUS(status));
 }
 
-static inline int ho_start(const ho_subject *subject, const ho_gc *gc) {
+HO_FN int ho_start(const ho_subject *subject, const ho_gc *gc) {
   int has_reset = subject->reset != NULL;
 #ifdef HEAP_ORACLE_THREADS
   if (subject->start_thread) has_reset = 0;
@@ -774,6 +1073,9 @@ static inline int ho_start(const ho_subject *subject, const ho_gc *gc) {
   int forks = !has_reset && ho_may_fork();
   ho_state *state = (ho_state *)ho_map(sizeof(ho_state), forks ? MAP_SHARED : MAP_PRIVATE);
   for (size_t at = 0; at < sizeof state->pattern; at++) state->pattern[at] = (unsigned char)(1 + at % HO_PERIOD);
+  ho_coverage *so_far = ho_cover;
+  ho_cover = (ho_coverage *)ho_map(sizeof(ho_coverage), forks ? MAP_SHARED : MAP_PRIVATE);
+  if (so_far) memcpy(ho_cover, so_far, sizeof(ho_coverage));
   state->subject = *subject;
   if (gc) state->gc = *gc;
   state->is_forked = forks;
@@ -787,9 +1089,9 @@ static inline int ho_start(const ho_subject *subject, const ho_gc *gc) {
 }
 
 /* Answers the oracle's requests on standard input and output until it closes them. */
-static inline int ho_serve(const ho_subject *subject) { return ho_start(subject, NULL); }
+HO_FN int ho_serve(const ho_subject *subject) { return ho_start(subject, NULL); }
 
-static inline int ho_serve_gc(const ho_gc *gc) {
+HO_FN int ho_serve_gc(const ho_gc *gc) {
   ho_subject subject;
   memset(&subject, 0, sizeof subject);
   subject.kind = "gc", subject.reset = gc->reset;

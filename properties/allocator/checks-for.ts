@@ -6,6 +6,7 @@ import { commonTo, deepChecks, ordinaryChecks } from './checks.js';
 import { hostOf } from './machine.js';
 import type { Target } from './run.js';
 import { type AllocatorLimits, type AllocatorSession, type AllocatorSubject, isPlain, termsOf } from './subject.js';
+import { threadCheck } from './threads/check.js';
 
 /** A subject of another family may be given hooks, and one that was written for them must get some. */
 const NO_HOOKS = { freed() {}, finalized() {}, moved() {} };
@@ -23,6 +24,7 @@ export function targetOf(subject: Declared, offers: ReadonlySet<string>, link: L
     name: subject.name,
     terms: termsOf(subject.limits, offers),
     host: hostOf(() => subject.open(NO_HOOKS), link),
+    runsThreads: !!link?.offers('script') && link.offers('threads'),
   };
 }
 
@@ -46,7 +48,8 @@ export async function allocatorChecks(subject: AllocatorSubject, link: Link | un
     if (offers.has(method)) requireMethods(name, offers, `a subject with ${method}`, [[companion]]);
   const target = targetOf(subject, offers, link);
   const common = commonTo(target);
-  return [...ordinaryChecks(target, link, common), ...deepChecks(target, link, 1, common)];
+  const threads = link && target.runsThreads && target.terms.threadSafe ? [threadCheck(target, link, common)] : [];
+  return [...ordinaryChecks(target, link, common), ...threads, ...deepChecks(target, link, 1, common)];
 }
 
 /** For another family's subject that has malloc and free: the costly shapes on those alone, in half the usual time. */

@@ -94,7 +94,7 @@ export function unfitStep(
 }
 
 /** Does something with a subject once, whoever asks first. If that breaks it, cases will show so in fewer steps. */
-function once(link: Link | undefined, dialogue: (judge: Judge) => Dialogue): NonNullable<Check['prepare']> {
+export function once(link: Link | undefined, dialogue: (judge: Judge) => Dialogue): NonNullable<Check['prepare']> {
   let done: Promise<unknown> | undefined;
   return async (deadline) => {
     done ??= probe(link, dialogue, Math.min(deadline, Date.now() + Math.min(PROBE_MS, (deadline - Date.now()) / 4)));
@@ -117,7 +117,13 @@ export function commonTo(target: Target): Omit<Check<Trace>, 'name' | 'share' | 
     unfit: ({ operations }) => unfitStep(terms, operations),
     triggersOf: (trace, fails) => triggersOf(trace, fails, terms),
     assess(shown: Shown): Assessment {
-      const { vacuous, notes = [] } = assessGrants(shown, terms);
+      const { vacuous, notes: ofGrants = [] } = assessGrants(shown, terms);
+      const notes = [...ofGrants];
+      const isUnthreaded = terms.threadSafe && !target.runsThreads;
+      if (isUnthreaded)
+        notes.push(
+          'It is declared thread-safe, but its adapter does not offer "threads", so that is not checked. In C, define HEAP_ORACLE_THREADS.',
+        );
       return { vacuous, notes: [...notes, ...(assessSpread(shown).notes ?? [])] };
     },
     ...asOneScript(target, () => undefined),

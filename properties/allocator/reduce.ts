@@ -10,6 +10,7 @@ import {
 } from '../../spec/short-term/config.js';
 import { BASE_CLOCK, GLOBAL_CLOCK, type Size, type Trace, type TraceStep } from '../../spec/short-term/trace.js';
 import { isAccepted, plainName, type Reducer, smaller, withoutRange } from '../engine/reducer.js';
+import { mutatedTrace } from './mutate.js';
 import { hasValidRepeats, paired, repeatEdits, shortcuts } from './reduce-repeats.js';
 
 /** Above these lengths, the edits that grow with the length, or with its square, are left out. */
@@ -42,6 +43,7 @@ export const traceReducer: Reducer<Trace> = {
   ],
   edits,
   shortcuts,
+  mutant: mutatedTrace,
   renamed,
   isValid: (trace) =>
     hasValidRepeats(trace) && (trace.config === DEFAULT_CONFIG || isAccepted(() => configWith(trace.config))),

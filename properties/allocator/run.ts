@@ -14,6 +14,7 @@ export interface Target {
   readonly name: string;
   readonly terms: Terms;
   readonly host: ScriptHost;
+  readonly runsThreads: boolean;
 }
 
 /** Plans these steps, of which the first is step `first` of its trace. */

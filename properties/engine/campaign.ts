@@ -6,19 +6,16 @@ import { betterStart } from './better-start.js';
 import { Causes, type Witness } from './causes.js';
 import { type Check, DEFAULT_TIMEOUT_MS } from './check.js';
 import type { Confirmer } from './confirm.js';
-import { addTally, type Batch, emptyTally, judgeUnder, runBatch, runCases, type Tally } from './search.js';
+import { type Corpus, Guide } from './guide.js';
+import { addTally, type Batch, emptyTally, judgeUnder, runCases } from './search.js';
+import { type Jobs, Source } from './source.js';
 import { assess, type Report, unchecked } from './verdict.js';
 
 export { type Report, rulesOf } from './verdict.js';
 
 export const DEFAULT_RUNS = 1000;
 export const MAX_SEED = 2 ** 32 - 1;
-const BATCH_CASES = 25;
-/** By then a check's common faults are all on the list, and more cases would only find them again. */
-const ENOUGH_FAILURES = 1000;
-/** Each of these costs a new process. */
-const ENOUGH_REMOTE_FAILURES = 150;
-const ENOUGH_COSTLY_FAILURES = 3;
+const FIRST_ROUND_MS = 10_000;
 /** In a timed run, an ordinary check weighs as much as a costly one with this budget. */
 const ORDINARY_WEIGHT_MS = 4000;
 /** With no limit given, an outside subject's ordinary check stops after this long. */
@@ -49,18 +46,19 @@ export interface CampaignOptions {
 /** How the command spreads a campaign over processes, saves what it finds and shows its progress. */
 export interface Executor extends Witness {
   /** Without it, batches run in this process. */
-  readonly jobs?: { readonly count: number; run(check: Check, batch: Batch): Promise<Tally> };
+  readonly jobs?: Jobs;
   readonly inNewJob?: Confirmer;
-  onProgress?(check: Check, cases: number, planned: number, steps: number): void;
+  readonly corpus?: Corpus;
+  onProgress?(progress: Progress): void;
 }
 
-/** How far one check has got. */
-interface Search {
-  readonly check: Check;
+export interface Progress {
+  readonly name: string;
+  readonly cases: number;
   readonly planned: number;
-  readonly tally: Tally;
-  next: number;
-  failures: number;
+  /** These two are of the whole campaign. */
+  readonly steps: number;
+  readonly sites: number | undefined;
 }
 
 export function randomSeed(): number {
@@ -85,7 +83,7 @@ class Campaign {
   private readonly conditions: Omit<Batch, 'indices'>;
   private readonly causes: Causes;
   private readonly total = emptyTally();
-  private readonly stride: number;
+  private guide: Guide | undefined;
 
   constructor(
     private readonly checks: readonly Check[],
@@ -101,52 +99,59 @@ class Campaign {
     } = options;
     this.conditions = { seed, skip, timeoutMs, deadline: Date.now() + timeMs };
     this.causes = new Causes({ ...this.conditions, stopAtFirst, inNewJob: executor.inNewJob }, executor);
-    this.stride = options.shard?.count ?? 1;
   }
 
   async run(): Promise<Report> {
     const { checks, options, total } = this;
     const { seed, skip } = this.conditions;
-    const runs = options.runs ?? (options.timeMs === undefined ? DEFAULT_RUNS : Number.POSITIVE_INFINITY);
-    // Small cases come first.
-    const searches = checks
-      .toSorted((left, right) => Number(left.budgetMs !== undefined) - Number(right.budgetMs !== undefined))
-      .map((check): Search => {
-        const planned = Math.ceil(runs * check.share);
-        return { check, planned, tally: emptyTally(), next: (options.shard?.index ?? 1) - 1, failures: 0 };
-      });
     await this.tryGiven();
-    if (options.timeMs === undefined)
-      for (const search of searches) await this.search(search, this.budgetFor(search.check));
-    else await this.takeTurns(searches);
+    const sources = await this.sources();
+    if (options.timeMs === undefined) for (const source of sources) await this.search(source, this.budgetFor(source));
+    else await this.takeTurns(sources);
 
     const { counterexamples } = this.causes;
-    const generated = emptyTally();
-    for (const { tally } of searches) addTally(generated, tally);
-    const { vacuous, notes } =
-      counterexamples.length > 0 ? { vacuous: [], notes: [] } : assess(checks, total, generated, skip);
-    const isFull = ({ check, tally }: Search): boolean =>
-      counterexamples.length === 0 && tally.cases >= DEFAULT_RUNS * check.share;
-    const missed = searches
-      .filter(isFull)
-      .flatMap(({ check, tally }) => check.situations.filter((one) => !tally.situations[one]));
-    const cut = searches.filter(
-      ({ next, planned }) => next < planned && options.timeMs === undefined && counterexamples.length === 0,
-    );
-    const shortfall = cut.map(
-      ({ check, tally, planned }) => `${check.name} ${tally.cases} of ${Math.ceil(planned / this.stride)}`,
-    );
+    const { vacuous, notes } = counterexamples.length > 0 ? { vacuous: [], notes: [] } : this.assessment(sources);
     return {
       ...{ subject: checks[0].subject, seed, cases: total.cases, steps: total.steps },
       ...{ checked: total.evaluated, notChecked: unchecked(checks, total, skip), situations: total.situations },
+      ...{ vacuous, notes, coverage: await this.guide?.summary(), counterexamples },
+    };
+  }
+
+  /** Small cases come first, then the guided ones, then the costly shapes. */
+  private async sources(): Promise<Source[]> {
+    const { checks, options, conditions, executor } = this;
+    const runs = options.runs ?? (options.timeMs === undefined ? DEFAULT_RUNS : Number.POSITIVE_INFINITY);
+    const [ordinary, costly] = [true, false].map((isOrdinary) =>
+      checks.filter(({ budgetMs }) => isOrdinary === (budgetMs === undefined)),
+    );
+    this.guide = runs > 0 && ordinary[0]?.remote ? await Guide.of(ordinary[0], conditions, executor.corpus) : undefined;
+    const sourceOf = (check: Check, guide?: Guide): Source => new Source(check, runs, options.shard, guide);
+    return [
+      ...ordinary.map((check) => sourceOf(check)),
+      ...(this.guide ? [sourceOf(ordinary[0], this.guide)] : []),
+      ...costly.map((check) => sourceOf(check)),
+    ];
+  }
+
+  private assessment(sources: readonly Source[]): Pick<Report, 'vacuous' | 'notes'> {
+    const generated = emptyTally();
+    for (const { tally } of sources) addTally(generated, tally);
+    const { vacuous, notes } = assess(this.checks, this.total, generated, this.conditions.skip);
+    const plain = sources.filter(({ guide }) => !guide);
+    const missed = plain.flatMap(({ check, tally }) =>
+      tally.cases >= DEFAULT_RUNS * check.share ? check.situations.filter((one) => !tally.situations[one]) : [],
+    );
+    const cut = plain.filter(
+      ({ check, tally, planned }) => check.outside && Number.isFinite(planned) && tally.cases < 0.75 * planned,
+    );
+    const shortfall = cut.map(({ name, tally, planned }) => `${name} ${tally.cases} of ${planned}`).join(', ');
+    return {
       vacuous: [...vacuous, ...missed],
       notes: [
         ...notes,
-        ...(cut.length > 0 && checks[0].outside
-          ? [`Time allowed only some of the cases: ${shortfall.join(', ')}. A longer --time runs the rest.`]
-          : []),
+        ...(cut.length > 0 ? [`Time allowed only some of the cases: ${shortfall}. A longer --time runs more.`] : []),
       ],
-      counterexamples,
     };
   }
 
@@ -167,78 +172,59 @@ class Campaign {
     }
   }
 
-  private budgetFor({ budgetMs, outside, share }: Check): number {
+  private budgetFor({ budgetMs, check }: Source): number {
     const { runs } = this.options;
-    if (budgetMs === undefined)
-      return outside && runs === undefined ? MOST_ORDINARY_MS * Math.max(0.1, share) : Number.POSITIVE_INFINITY;
-    return budgetMs * (runs === undefined ? 1 : (BUDGET_FACTOR_WITH_RUNS * runs) / DEFAULT_RUNS);
+    if (budgetMs !== undefined)
+      return budgetMs * (runs === undefined ? 1 : (BUDGET_FACTOR_WITH_RUNS * runs) / DEFAULT_RUNS);
+    return check.outside && runs === undefined
+      ? MOST_ORDINARY_MS * Math.max(0.1, check.share)
+      : Number.POSITIVE_INFINITY;
   }
 
   /** Each round is twice as long as the last, so that a slow subject gets to finish a long case in the end. */
-  private async takeTurns(searches: readonly Search[]): Promise<void> {
+  private async takeTurns(sources: readonly Source[]): Promise<void> {
     const { deadline } = this.conditions;
-    const weightOf = ({ check }: Search): number => check.budgetMs ?? ORDINARY_WEIGHT_MS * check.share;
-    for (let roundMs = 10_000; Date.now() < deadline; roundMs *= 2) {
-      const open = searches.filter((search) => this.isOpen(search));
+    const weightOf = ({ budgetMs, check }: Source): number => budgetMs ?? ORDINARY_WEIGHT_MS * check.share;
+    for (let roundMs = FIRST_ROUND_MS; Date.now() < deadline && !this.causes.endsSearch; roundMs *= 2) {
+      const open = sources.filter(({ isOpen }) => isOpen);
       const end = Date.now() + 2 * roundMs > deadline ? deadline : Date.now() + roundMs;
       if (open.length === 0) return;
-      for (const [index, search] of open.entries()) {
+      for (const [index, source] of open.entries()) {
         const weights = open.slice(index).reduce((sum, later) => sum + weightOf(later), 0);
-        await this.search(search, ((end - Date.now()) * weightOf(search)) / weights);
+        await this.search(source, ((end - Date.now()) * weightOf(source)) / weights);
       }
     }
   }
 
-  private isOpen({ check, next, planned, failures }: Search): boolean {
-    const enough =
-      check.budgetMs !== undefined ? ENOUGH_COSTLY_FAILURES : check.remote ? ENOUGH_REMOTE_FAILURES : ENOUGH_FAILURES;
-    return next < planned && failures < enough && !this.causes.endsSearch;
-  }
-
-  /** Batches are merged in order, and those that ran ahead of a failure that changes the search are dropped. */
-  private async search(search: Search, budgetMs: number): Promise<void> {
-    const { check, planned, tally } = search;
-    const { causes, conditions, executor, stride } = this;
+  private async search(source: Source, budgetMs: number): Promise<void> {
+    const { check, name, planned, tally } = source;
+    const { causes, conditions, executor, guide, total } = this;
     let end = Date.now() + budgetMs;
-    const batchAt = (first: number): Batch => {
-      const size =
-        check.budgetMs === undefined ? Math.ceil(BATCH_CASES * Math.min(1, check.share)) : Math.ceil(8 * check.share);
-      const indices: number[] = [];
-      for (let index = first; indices.length < size && index < planned; index += stride) indices.push(index);
-      // An ordinary case may always finish, unless the whole run's time is up.
-      const graceMs = check.budgetMs === undefined && tally.cases === 0 ? Number.POSITIVE_INFINITY : 0;
-      return { ...conditions, indices, deadline: Math.min(conditions.deadline, end + graceMs) };
-    };
-    let running: [Batch, Promise<Tally>][] = [];
-    while (this.isOpen(search) && Date.now() < Math.min(end, conditions.deadline)) {
-      const avoided = causes.avoided(check);
-      const jobs = avoided.length === 0 ? executor.jobs : undefined;
-      for (
-        let first = running.length > 0 ? (running.at(-1)?.[0].indices.at(-1) ?? 0) + stride : search.next;
-        jobs && running.length < 2 * jobs.count - 1 && first < planned;
-      ) {
-        const batch = batchAt(first);
-        running.push([batch, jobs.run(check, batch)]);
-        running.at(-1)?.[1].catch(() => undefined);
-        first += batch.indices.length * stride;
-      }
-      const without = (one: Case): Case => avoided.reduce((left, trigger) => trigger.without(left), one);
-      const [batch, result] = running.shift() ?? [];
-      const more = await (result ?? runBatch(check, batchAt(search.next), without));
-      for (const sum of [tally, this.total]) addTally(sum, more);
-      search.next += more.cases * stride;
-      if (more.cases !== batch?.indices.length || more.failure) running = [];
-      executor.onProgress?.(check, tally.cases, Math.ceil(planned / stride), this.total.steps);
+    await source.resume();
+    while (source.isOpen && !causes.endsSearch && Date.now() < Math.min(end, conditions.deadline)) {
+      // The first ordinary case may always finish, unless the whole run's time is up.
+      const deadline = Math.min(
+        conditions.deadline,
+        source.budgetMs === undefined && total.cases === 0 ? Number.POSITIVE_INFINITY : end,
+      );
+      const more = await source.run(
+        { ...conditions, deadline, isTraced: guide !== undefined },
+        causes.avoided(check),
+        executor.jobs,
+      );
+      addTally(total, more);
+      for (const site of more.sites ?? []) guide?.sites.add(site);
+      executor.onProgress?.({ name, cases: tally.cases, planned, steps: total.steps, sites: guide?.sites.size });
       // Lets signals and timers in, which a chain of resolved promises would starve.
       await setImmediate();
       if (!more.failure) continue;
       const start = Date.now();
-      const isHunt = this.options.stopAtFirst && check.budgetMs === undefined;
-      search.failures += 1;
+      const isHunt = this.options.stopAtFirst && source.budgetMs === undefined;
       await causes.take(
         check,
-        isHunt ? await betterStart(check, more.failure, search.next - stride, conditions) : more.failure,
+        isHunt ? await betterStart(check, more.failure, source.lastIndex, conditions) : more.failure,
       );
+      await source.resume();
       end += Date.now() - start;
     }
   }

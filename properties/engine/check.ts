@@ -13,6 +13,18 @@ export interface Remote {
   ready(): Promise<void>;
   /** The next case gets a new one. */
   stop(): Promise<unknown>;
+  /** What has run since the last call. Undefined if the subject cannot tell, or its process has ended. */
+  coverage(wantsCompares: boolean): Promise<Coverage | undefined>;
+  /** The functions in which none of these sites lies, if the tools and the symbols to tell are there. */
+  functionsWithout(sites: ReadonlySet<string>): Promise<string[] | undefined>;
+}
+
+/** It may leave out what this process has told before. */
+export interface Coverage {
+  /** Places in the subject's code, each with the binary logarithm of how often it ran. */
+  readonly hits: readonly (readonly [site: string, magnitude: number])[];
+  /** `asked` is the size of the request that was under way, or 0. */
+  readonly compares: readonly { readonly constant: number; readonly other: number; readonly asked: number }[];
 }
 
 export interface Shown {

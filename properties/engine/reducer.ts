@@ -1,9 +1,24 @@
 import { OracleError } from '../../spec/errors.js';
+import type { Dice } from './arbitrary.js';
 
 /** A way to take a range of parts, such as steps or objects, out of a case. */
 export interface Removal<C> {
   count(subjectCase: C): number;
   without(subjectCase: C, from: number, to: number): C;
+}
+
+/** A number that the subject's code may be waiting for, and the one that it was given in its place, if that is known. */
+export interface Guess {
+  readonly value: number;
+  readonly inPlaceOf: number;
+}
+
+export interface Material<C> {
+  /** To take parts from. */
+  readonly donor: C;
+  readonly guess: Guess | undefined;
+  /** The guess has not been tried yet, and should be all that changes. */
+  readonly isNew: boolean;
 }
 
 /** How one kind of case gets smaller. It needs nothing but the case, so it works on imported ones too. */
@@ -13,6 +28,8 @@ export interface Reducer<C> {
   edits(subjectCase: C): Iterable<() => C>;
   /** Much smaller cases that may well fail the same way. They are tried before anything else. */
   shortcuts?(subjectCase: C): Iterable<() => C>;
+  /** For a guided search: a case that is like this one. It need not be valid. */
+  mutant?(subjectCase: C, dice: Dice, material: Material<C>): C;
   /** The same case with plain names. */
   renamed(subjectCase: C): C;
   isValid(subjectCase: C): boolean;

@@ -21,6 +21,8 @@ export interface Conditions {
 export interface Batch extends Conditions {
   readonly seed: number;
   readonly indices: readonly number[];
+  /** The subject reports its coverage. */
+  readonly isTraced?: boolean;
 }
 
 export interface Failure {
@@ -35,6 +37,8 @@ export interface Tally {
   readonly evaluated: Counts<RuleName>;
   readonly situations: Counts;
   readonly evidence: Counts;
+  /** Places in the subject's code that were new to its process. */
+  readonly sites?: readonly string[];
   /** The last of the cases, if it broke a rule. */
   readonly failure?: Failure;
 }
@@ -61,7 +65,9 @@ export function judgeUnder({ skip, deadline }: Pick<Conditions, 'skip' | 'deadli
 export async function runBatch(check: Check, batch: Batch, alter = (one: Case): Case => one): Promise<Tally> {
   await check.prepare?.(batch.deadline);
   const cases = batch.indices.map((index) => alter(caseAt(check.arbitrary, batch.seed, index)));
-  return runCases(check, cases, judgeUnder(batch), batch.timeoutMs);
+  const tally = await runCases(check, cases, judgeUnder(batch), batch.timeoutMs);
+  const coverage = batch.isTraced ? await check.remote?.coverage(false) : undefined;
+  return { ...tally, sites: coverage?.hits.map(([site]) => site) };
 }
 
 /** Runs cases in order, until one fails or the judge's time is up. */

@@ -18,6 +18,8 @@ export interface Report {
   readonly vacuous: string[];
   /** What a reader of a pass must know. */
   readonly notes: string[];
+  /** For a subject that reports it: the places in its code that ran, the cases kept, and the functions that never ran. */
+  readonly coverage?: { readonly sites: number; readonly corpus: number; readonly neverReached?: readonly string[] };
   /** One for each cause, those of ordinary programs first. */
   readonly counterexamples: Counterexample[];
 }

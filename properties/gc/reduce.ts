@@ -1,11 +1,14 @@
 import { GC_STEPS, type GcStep, OPERANDS, operandOf, rootsOf } from '../../spec/gc/operations.js';
-import { type GcProgram, loopEnds } from '../../spec/gc/program.js';
+import { type GcProgram, linesRun, loopEnds } from '../../spec/gc/program.js';
+import { mutatedSteps } from '../engine/mutate.js';
 import { type Reducer, type Removal, smaller, withoutRange } from '../engine/reducer.js';
 
 const programOf = (operations: readonly GcStep[]): GcProgram => ({ kind: 'gc', operations });
 
 /** Edits that try every pair of lines wait until a program is this short. */
 const FEW_LINES = 25;
+const AMOUNTS = ['references', 'words', 'variant', 'index', 'number', 'work', 'times'];
+const MOST_MUTANT_WORDS = 300_000;
 
 const LINES: Removal<GcProgram> = {
   count: ({ operations }) => operations.length,
@@ -51,6 +54,13 @@ export const gcReducer: Reducer<GcProgram> = {
       for (let other = index + 2; other < operations.length; other++)
         yield () => programOf(operations.filter((_, line) => line !== index && line !== other));
     }
+  },
+  mutant(program, dice, material) {
+    const steps = mutatedSteps(program.operations, dice, { ...material, donor: material.donor.operations }, AMOUNTS);
+    const words = linesRun(steps, (step) =>
+      'words' in step ? 1 + step.words + step.references : step.type === 'collect' ? 500 : 1,
+    );
+    return words <= MOST_MUTANT_WORDS ? programOf(steps) : program;
   },
   renamed: (program) => program,
   isValid: () => true,

@@ -48,7 +48,7 @@ export class Child {
     // The oracle asks for absurd sizes on purpose; a sanitizer must answer those with null, not with a report.
     const options = (name: string): [string, string] => [
       name,
-      `allocator_may_return_null=1:${environment[name] ?? process.env[name] ?? ''}`,
+      `allocator_may_return_null=1:halt_on_error=1:${environment[name] ?? process.env[name] ?? ''}`,
     ];
     const env = {
       ...process.env,
@@ -107,7 +107,7 @@ export class Child {
       .trimEnd()
       .split('\n')
       .map((line) => line.slice(0, 300));
-    const report = lines.findIndex((line) => /ERROR: \w+Sanitizer/.test(line));
+    const report = lines.findIndex((line) => /(ERROR|WARNING): \w+Sanitizer(?! failed to allocate)/.test(line));
     return (report < 0 ? lines.slice(-STDERR_LINES_SHOWN) : lines.slice(report, report + STDERR_LINES_SHOWN)).join(
       '\n',
     );

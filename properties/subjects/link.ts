@@ -1,9 +1,10 @@
 import { quote } from '../../spec/errors.js';
 import { kebabCase } from '../../spec/words.js';
-import type { Remote } from '../engine/check.js';
+import type { Coverage, Remote } from '../engine/check.js';
 import { type Dialogue, SubjectError } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
 import { CAN_RESTART, Child } from './child.js';
+import { CoverageReader, functionsWithout } from './coverage.js';
 import { type Greeting, shakeHands } from './handshake.js';
 import type { Call } from './protocol.js';
 import type { RunScript, Script, ScriptHost } from './script.js';
@@ -19,6 +20,7 @@ const RESTART_MS = 2000;
 export class Link implements Remote, ScriptHost {
   greeting!: Greeting;
   private child: Child | undefined;
+  private reader: CoverageReader | undefined;
   private isFresh = false;
   /** Cases that were started before their turn. */
   private readonly ahead = new Map<Script, ScriptReply>();
@@ -35,6 +37,7 @@ export class Link implements Remote, ScriptHost {
   async start(): Promise<void> {
     await this.stop();
     this.child = new Child(this.command, this.environment);
+    this.reader = new CoverageReader(this.child);
     this.greeting = await shakeHands(this.child, this.command);
     this.isFresh = true;
   }
@@ -55,6 +58,12 @@ export class Link implements Remote, ScriptHost {
     this.ahead.clear();
     return child?.stop();
   }
+
+  async coverage(wantsCompares: boolean): Promise<Coverage | undefined> {
+    return this.child?.isUsable && this.offers('coverage') ? this.reader?.ask(wantsCompares) : undefined;
+  }
+
+  readonly functionsWithout = functionsWithout;
 
   /** For requests in the session that is open. */
   caller(wire: Wire, onNotice: (words: string[]) => void): Call {
