@@ -635,7 +635,7 @@ HO_FN void ho_wait_for(int self, const char *flag) {
 /* Asks to be called again, so that the subject's own destructors run before it, and still take turns. */
 HO_FN void ho_last_act(void *value) {
   int self = (int)((uintptr_t)value >> 2);
-  if (((uintptr_t)value & 3) > 1) return (void)pthread_setspecific(ho_team.last_act, (char *)value - 1);
+  if (((uintptr_t)value & 3) > 1 && pthread_setspecific(ho_team.last_act, (char *)value - 1) == 0) return;
   HO_STORE(ho_team.of[self].has_ended, 1);
   if (ho_takes_turns()) ho_switch(0);
   ho_player = 0;
@@ -729,8 +729,8 @@ static inline HO_UNSEEN void ho_reached(uintptr_t pc) {
   uint16_t at = (uint16_t)(pc * 0x9E3779B1u >> 12);
   while (c->sites[at].pc != pc) {
     if (c->sites[at].pc) at++;
-    else if (c->site_count++ < HO_SITES / 2) c->sites[at].pc = pc;
-    else return (void)c->site_count--;
+    else if (c->site_count < HO_SITES / 2) c->sites[at].pc = pc, c->site_count++;
+    else return;
   }
   if (c->sites[at].hits++ == 0) c->touched[c->touched_count++ % HO_SITES] = at;
 }
@@ -738,7 +738,7 @@ static inline HO_UNSEEN void ho_reached(uintptr_t pc) {
 /* Keeps the first few comparisons with each constant, and the size that had been asked for. */
 static inline HO_UNSEEN void ho_compared(uintptr_t pc, uint64_t constant, uint64_t other) {
   ho_coverage *c = ho_cover;
-  if (!c || !c->wants_compares || constant == other || constant < 4) return;
+  if (!c || !c->wants_compares || constant == other || (constant < 4 && other < 4096) || constant == 0) return;
   /* The low bits of a place are the same wherever its file is loaded. */
   uint8_t *samples = c->samples + (((pc & 4095) + (constant << 12)) * 0x9E3779B97F4A7C15u >> 50);
   uint32_t at = c->compare_count;

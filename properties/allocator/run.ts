@@ -1,6 +1,6 @@
 import { forEachStep } from '../../spec/repeat.js';
 import type { Trace, TraceStep } from '../../spec/short-term/trace.js';
-import { SKIPPED_STEP } from '../engine/check.js';
+import { EXTRA_WORK, SKIPPED_STEP } from '../engine/check.js';
 import type { Dialogue } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
 import type { RunScript, ScriptHost } from '../subjects/script.js';
@@ -8,6 +8,9 @@ import { observerOf } from './picture.js';
 import { type Plan, Planner } from './plan.js';
 import { Ledger, type Listener } from './rules/ledger.js';
 import type { Terms } from './subject.js';
+
+/** Filling and reading this many costs about as much as a step. */
+const BYTES_PER_STEP = 2048;
 
 /** A subject as the checks take it. */
 export interface Target {
@@ -74,6 +77,7 @@ export function* withRun(
     for (const step of planner.leftOut) fates[step] |= 1;
     for (let step = 1; step <= steps; step++) if (fates[step] === 1) judge.leftOut.push(step);
     judge.reach(SKIPPED_STEP, judge.leftOut.length);
+    judge.witness(EXTRA_WORK, ledger.filledBytes / BYTES_PER_STEP);
     ledger.grants.tell(judge);
   }
 }

@@ -107,6 +107,8 @@ export function* trial<C>(check: Examiner<C>, subjectCase: C, judge: Judge): Dia
   return verdict(judge, ending, stderr);
 }
 
+/** Evidence of what a case cost beyond its steps, in steps. Unlike a time, it is the same on any machine. */
+export const EXTRA_WORK = 'extra work';
 export const SKIPPED_STEP = "a step is left out, as outside the subject's limits or after a refusal";
 export const ABANDONED = 'a case is given up, since the subject had no room for it or a skipped rule is broken';
 

@@ -1,14 +1,15 @@
 import { type Case, caseSize, caseText, parseCase } from '../../spec/case.js';
 import { caseAt, type Dice, diceFor } from './arbitrary.js';
-import type { Check, Coverage, Remote } from './check.js';
+import { type Check, type Coverage, EXTRA_WORK, type Remote } from './check.js';
 import { reducedAtRandom } from './mutate.js';
 import { type Guess, isAccepted } from './reducer.js';
 import { addTally, type Batch, type Conditions, emptyTally, judgeUnder, runCases, type Tally } from './search.js';
 import type { Report } from './verdict.js';
 
 /** The first cases are all new, so that there is something to mutate. */
-const NEW_AT_FIRST = 50;
+const NEW_AT_FIRST = 25;
 const LARGEST_KEPT = 1000;
+const USUAL_WORK = 1000;
 const MOST_GUESSES = 20_000;
 
 /** Where cases that reached new code are kept from run to run. */
@@ -19,7 +20,7 @@ export interface Corpus {
 
 interface Kept {
   readonly case: Case;
-  readonly steps: number;
+  readonly work: number;
 }
 
 /** Searches by the subject's own code: keeps each case that reaches something new, and makes the next ones from those. */
@@ -74,7 +75,7 @@ export class Guide {
       addTally(tally, more);
       if (more.failure || more.cases === 0) return { ...tally, failure: more.failure };
       if (this.learn(coverage, one) && caseSize(one) <= LARGEST_KEPT) {
-        this.kept.push({ case: one, steps: more.steps });
+        this.kept.push({ case: one, work: more.steps + (more.evidence[EXTRA_WORK] ?? 0) });
         if (!old) this.corpus?.add(check.subject, one);
       }
     }
@@ -115,7 +116,7 @@ export class Guide {
   private caseFor(dice: Dice, index: number): Case {
     const { arbitrary } = this.check;
     const { reducer } = arbitrary;
-    const fresh = (): Case => arbitrary.make(dice, index < NEW_AT_FIRST ? index : undefined);
+    const fresh = (): Case => arbitrary.make(dice, index < NEW_AT_FIRST ? index : dice.int(0, 2 * NEW_AT_FIRST));
     if (this.kept.length === 0 || index < NEW_AT_FIRST || dice.chance(reducer.mutant ? 0.15 : 0.5)) return fresh();
     for (let tries = 0; tries < 8; tries++) {
       const [untried, source] = (dice.chance(0.6) && this.untried.shift()) || [];
@@ -137,8 +138,9 @@ export class Guide {
     const draw = (): Kept =>
       kept[dice.chance(0.5) ? kept.length - 1 - dice.skewed(0, kept.length - 1) : dice.int(0, kept.length - 1)];
     const [first, second] = [draw(), draw()];
-    const cheaper = first.steps <= second.steps ? first : second;
-    return (cheaper.steps > 2000 && dice.chance(1 - 2000 / cheaper.steps) ? dice.pick(kept.slice(0, 20)) : cheaper)
+    const cheaper = first.work <= second.work ? first : second;
+    const isTooCostly = cheaper.work > USUAL_WORK && dice.chance(1 - USUAL_WORK / cheaper.work);
+    return (isTooCostly ? kept.reduce((best, one) => (one.work < best.work && dice.chance(0.5) ? one : best)) : cheaper)
       .case;
   }
 
@@ -150,7 +152,8 @@ export class Guide {
 /** The constant itself, and the request that would meet it if the other side is the request plus, shifted or masked. */
 function guessesFrom({ constant, other, asked }: Coverage['compares'][number]): Guess[] {
   const sizes = [constant];
-  if (asked > 0 && Math.abs(other - asked) <= 4096) sizes.push(asked + constant - other);
+  if (asked > 0 && other <= asked + 4096) sizes.push(asked + constant - other);
+  if (asked > 0 && other < 0) sizes.push(asked - other);
   for (let unit = 2; asked > 0 && unit <= 2 ** 24; unit *= 2) {
     if (other > 0 && Math.abs(asked / unit - other) <= 2)
       sizes.push(asked + (constant - other) * unit, constant * unit);

@@ -35,6 +35,8 @@ export class Judge {
   leftOut: number[] = [];
   /** Asks that no call be sent ahead of the answer to the last, so that a crash or a hang is put down to the right step. */
   isCareful = false;
+  /** Nobody will read what the subject wrote to stderr, so a process that can become as new need not be ended. */
+  isProbe = false;
   /** By `Date.now()`. A case that is still running then is cut short. */
   deadline = Number.POSITIVE_INFINITY;
   wasCutShort = false;

@@ -75,6 +75,7 @@ export class Trials {
       deadline: this.history.length > 0 ? this.deadline : this.conditions.deadline,
     });
     judge.isCareful = (rule === CRASH || rule === HANG) && this.last.steps < MOST_STEPS_WITH_CARE;
+    judge.isProbe = true;
     const start = performance.now();
     const violation = await (this.isolation?.(this.check, candidate, this.conditions) ??
       attempt(this.check, candidate, judge, this.limitMs()));

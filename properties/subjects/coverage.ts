@@ -33,7 +33,8 @@ export class CoverageReader {
         if (!['hit', 'compared', 'ok'].includes(word) || !Number.isFinite(first + second))
           throw new Error('expected hit, compared or ok, with numbers');
         if (word === 'hit') hits.push([first, second]);
-        if (word === 'compared') compares.push({ constant: first, other: second, asked: third || 0 });
+        if (word === 'compared')
+          compares.push({ constant: signed(rest[0]), other: signed(rest[1]), asked: third || 0 });
         if (word !== 'ok') return false;
         clearTimeout(timer);
         resolve({ compares, hits: hits.map(([pc, magnitude]) => [this.siteOf(pc, first, second), magnitude]) });
@@ -56,6 +57,12 @@ export class CoverageReader {
     const mapping = at(anchor) && at(pc);
     return mapping ? `${pc - mapping.base} ${mapping.file}` : String(pc - anchor);
   }
+}
+
+/** A compiler tests a range by subtracting its start, so a number near the top of its type is a negative one. */
+function signed(word: string): number {
+  const value = BigInt(word);
+  return Number(BigInt.asIntN(value < 2n ** 32n && value >= 15n << 28n ? 32 : 64, value));
 }
 
 function mappingsOf(pid: number): Mapping[] {

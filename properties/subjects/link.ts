@@ -94,9 +94,12 @@ export class Link implements Remote, ScriptHost {
   *open(judge: Judge): Dialogue<RunScript> {
     const wire = new Wire();
     let isFirst = true;
-    judge.cleanUp = (failed) => (failed ? this.stop() : undefined);
+    let reply: ScriptReply | undefined;
+    const isSound = (): boolean =>
+      judge.isProbe && this.offers('fork') && reply?.isDone === true && this.ahead.size === 0;
+    judge.cleanUp = (failed) => (failed && !isSound() ? this.stop() : undefined);
     return (script, follow) => {
-      const reply = this.ahead.get(script) ?? this.send(script, wire, isFirst, judge.isCareful);
+      reply = this.ahead.get(script) ?? this.send(script, wire, isFirst, judge.isCareful);
       this.ahead.delete(script);
       isFirst = false;
       return reply.await(follow);
