@@ -1,7 +1,8 @@
 import { within } from '../spec/errors.js';
-import { plainSteps } from '../spec/repeat.js';
+import { plainSteps, unrolledLength } from '../spec/repeat.js';
 import { DEFAULT_CONFIG, type MemoryConfig } from '../spec/short-term/config.js';
 import type { Operation, TraceCase } from '../spec/short-term/trace.js';
+import { requireRoom } from './readers/limits.js';
 import type { TraceFile } from './readers/log-builder.js';
 
 type Step = readonly [operation: Operation, line: number];
@@ -11,6 +12,7 @@ const LASTING = 'never-freed';
 export type PlainFile = Omit<TraceFile, 'trace'> & { readonly trace: TraceCase };
 
 export function plainly(file: TraceFile, name: string): PlainFile {
+  within(name, () => requireRoom({ steps: unrolledLength(file.trace.operations) ?? 0 }));
   const { steps, origins } = within(name, () => plainSteps(file.trace.operations));
   return {
     ...file,

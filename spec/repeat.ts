@@ -28,10 +28,11 @@ export function forEachStep(
   for (let index = 0; index < steps.length; index++) {
     const step = steps[index];
     if (step.type === 'repeat') {
-      inner = { start: index, round: 1, times: step.times };
+      // Inside a repeat of 0 rounds nothing runs, and no time may pass either.
+      inner = { start: index, round: 1, times: inner?.times === 0 ? 0 : step.times };
       open.push(inner);
     } else if (step.type !== 'done') {
-      if (!inner || open.every(({ times }) => times > 0)) visit(step, index, inner?.round ?? 0);
+      if (inner?.times !== 0) visit(step, index, inner?.round ?? 0);
     } else if (inner && inner.round++ < inner.times) index = inner.start;
     else {
       open.pop();

@@ -8,11 +8,11 @@ import { GC_HEAD, type GcProgram, parseGcProgram } from '../../spec/gc/program.j
 import { parseTrace } from '../../spec/short-term/trace-text.js';
 import { wordsOf } from '../../spec/words.js';
 import { HPROF_MAGIC, readHprof } from './hprof.js';
-import { headText, type Input, textOf, typedLines } from './input.js';
-import { LIMITS, overLimit } from './limits.js';
+import { headText, type Input } from './input.js';
 import type { TraceFile } from './log-builder.js';
 import { MTRACE_START, readMtrace } from './mtrace.js';
 import { readRep } from './rep.js';
+import { counterexampleText, typedLines } from './typed-text.js';
 import { readV8Snapshot } from './v8-snapshot.js';
 import { readValgrind, VALGRIND_PREFIX } from './valgrind/lines.js';
 
@@ -54,7 +54,9 @@ export function formatOf(input: Input): Format | undefined {
   if (first.toLowerCase() === GC_HEAD) return 'gc';
   if (/^\d+$/.test(first)) return 'rep';
   if (HEAP_KEYWORDS.some((keyword) => keyword === first.toLowerCase())) return 'heap';
-  return /^(config|malloc|clock|region|thread|tick)$/i.test(first) ? 'trace' : undefined;
+  return /^(config|malloc|calloc|aligned-alloc|arena|repeat|clock|region|thread|tick)$/i.test(first)
+    ? 'trace'
+    : undefined;
 }
 
 export const isHeapFormat = (format: Format | undefined): boolean =>
@@ -74,7 +76,8 @@ export function readTraceFile(input: Input, pid?: number): Promise<TraceFile> {
     .with('rep', () => readRep(input))
     .with('trace', async (format) => {
       const lines: number[] = [];
-      return { format, trace: parseTrace(await typedLines(input), (line) => lines.push(line)), lines, notes: [] };
+      const trace = parseTrace(await typedLines(input), (line) => lines.push(line));
+      return { format, trace, lines, notes: [] };
     })
     .with('heap', 'v8', 'hprof', 'gc', 'counterexample', wrongCommand)
     .exhaustive();
@@ -96,12 +99,7 @@ export function readHeapFile(input: Input, { weak = false } = {}): Promise<HeapF
 export async function readCounterexampleFile(input: Input): Promise<Counterexample> {
   const format = formatOf(input) ?? 'counterexample';
   if (format !== 'counterexample') wrongCommand(format);
-  let whole = '';
-  for await (const text of textOf(input)) {
-    whole += text;
-    if (whole.length > LIMITS.typedCharacters) throw overLimit('typedCharacters');
-  }
-  return parseCounterexample(whole);
+  return parseCounterexample(await counterexampleText(input));
 }
 
 export async function readGcFile(input: Input): Promise<GcProgram> {

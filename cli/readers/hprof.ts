@@ -3,7 +3,7 @@ import { DEFAULT_DEAD_RATIOS } from '../../spec/compaction/heap.js';
 import { badInput } from '../../spec/errors.js';
 import { ByteReader } from './byte-reader.js';
 import type { Input } from './input.js';
-import { LIMITS, overLimit } from './limits.js';
+import { LIMITS, overLimit, requireRoom } from './limits.js';
 import { sizedObject } from './v8-snapshot.js';
 
 export const HPROF_MAGIC = 'JAVA PROFILE 1.0';
@@ -65,6 +65,7 @@ export async function readHprof(input: Input, notes: string[], followsWeak = fal
   await dump.read();
   const { objects, roots } = dump;
   if (objects.length === 0) throw badInput('this HPROF file holds no heap dump');
+  requireRoom({ objects: objects.length });
   for (const object of objects) dump.readFields(object);
   objects.sort((left, right) => (left.id < right.id ? -1 : Number(left.id > right.id)));
   const names = new Map(objects.map(({ id }) => [id, `0x${id.toString(16)}`]));

@@ -98,24 +98,11 @@ export async function eachLine(
   };
   for await (const text of textOf(input)) {
     // A CR at the very end may be half of a CRLF, so it waits for the next chunk.
-    const lines = (rest + text).split(/\r\n|\n|\r(?!$)/);
+    const whole = rest + text;
+    const lines = whole.split(whole.includes('\r') ? /\r\n|\n|\r(?!$)/ : '\n');
     rest = lines.pop() ?? '';
     for (const line of lines) take(line, true);
     if (rest.length > LIMITS.lineLength) take(rest, false);
   }
   if (rest !== '') take(rest.replace(/\r$/, ''), rest.endsWith('\r'));
-}
-
-/** For the formats that people type, in which a byte that is no text can only be a mistake. */
-export async function typedLines(input: Input): Promise<string[]> {
-  const lines: string[] = [];
-  let characters = 0;
-  await eachLine(input, (line, number) => {
-    characters += line.length;
-    if (characters > LIMITS.typedCharacters) throw overLimit('typedCharacters');
-    if (number > LIMITS.steps) throw overLimit('steps');
-    if (/^[^#]*[\0\uFFFD]/.test(line)) throw badInput('this is not text in UTF-8 or UTF-16');
-    lines.push(line);
-  });
-  return lines;
 }

@@ -31,18 +31,23 @@ export function overLimit(limit: keyof typeof LIMITS, found?: number): OracleErr
   return badInput(`the limit is ${LIMITS[limit].toLocaleString('en-US')} ${UNITS[limit]}${has}`);
 }
 
-/** The least that a command needs of the JavaScript heap for each. */
-const BYTES_EACH = { steps: 100, objects: 500, references: 40 } as const;
+/** The least that a command needs of the JavaScript heap for each. Numbers are those of a heap's data and schedule. */
+const BYTES_EACH = { steps: 120, objects: 600, references: 40, numbers: 16 } as const;
 
-/** Refuses a count that is past its limit, or that would end in a crash for lack of memory after a long wait. */
-export function requireRoom(limit: keyof typeof BYTES_EACH, found: number): void {
-  if (found > LIMITS[limit]) throw overLimit(limit, found);
-  const [needed, given] = [found * BYTES_EACH[limit], getHeapStatistics().heap_size_limit].map((bytes) =>
-    Math.ceil(bytes / 2 ** 20),
+type Counts = Partial<Record<keyof typeof BYTES_EACH, number>>;
+
+/** Refuses what is past a limit, or would end in a crash for lack of memory after a long wait. */
+export function requireRoom(counts: Counts): void {
+  const entries = Object.entries(counts) as [keyof Counts, number][];
+  for (const [what, count] of entries) if (what !== 'numbers' && count > LIMITS[what]) throw overLimit(what, count);
+  const bytes = entries.reduce((sum, [what, count]) => sum + count * BYTES_EACH[what], 0);
+  const room = getHeapStatistics().heap_size_limit;
+  if (bytes <= room) return;
+  const [what, count] = entries.reduce((most, entry) =>
+    entry[1] * BYTES_EACH[entry[0]] > most[1] * BYTES_EACH[most[0]] ? entry : most,
   );
-  if (needed <= given) return;
   throw badInput(
-    `its ${found.toLocaleString('en-US')} ${limit} need over ${needed} MB, and Node's heap has ${given} MB; ` +
-      'give it more with NODE_OPTIONS=--max-old-space-size=MB',
+    `its ${count.toLocaleString('en-US')} ${what} need over ${Math.floor(bytes / 2 ** 20)} MB, and Node's heap has ` +
+      `${Math.floor(room / 2 ** 20)} MB; give it more with NODE_OPTIONS=--max-old-space-size=MB`,
   );
 }

@@ -97,7 +97,7 @@ export class LogBuilder {
   }
 
   finish(format: TraceFile['format'], moreNotes: readonly string[] = []): TraceFile {
-    requireRoom('steps', this.steps);
+    requireRoom({ steps: this.steps });
     const notes = [...this.remarks].map(
       ([what, { count, line }]) => `${what}: ${counted(count, 'time')}, first in line ${line}`,
     );

@@ -6,7 +6,7 @@ import { DEFAULT_DEAD_RATIOS, HEADER_WORDS } from '../../spec/compaction/heap.js
 import { validated } from '../../spec/counterexample.js';
 import { badInput, OracleError, within } from '../../spec/errors.js';
 import { type Input, textOf } from './input.js';
-import { LIMITS, overLimit } from './limits.js';
+import { LIMITS, overLimit, requireRoom } from './limits.js';
 
 export const WORD_BYTES = 4;
 
@@ -47,7 +47,7 @@ export async function readV8Snapshot(input: Input, followsWeak = false): Promise
     validated(z.array(z.string()), header.meta.edge_types[header.meta.edge_fields.indexOf('type')]),
   );
   if (node.rows === 0) throw badInput('it has no nodes');
-  if (node.rows > LIMITS.objects) throw overLimit('objects', node.rows);
+  requireRoom({ objects: node.rows, references: edge.rows });
 
   const order = Array.from({ length: node.rows }, (_, row) => row).sort((left, right) => idOf(left) - idOf(right));
   const names: string[] = new Array(node.rows);
@@ -179,7 +179,6 @@ async function parse(input: Input, readsStrings: boolean): Promise<Snapshot> {
 function headerFrom(value: unknown): Header {
   const header = within('snapshot', () => validated(headerSchema, value));
   const { node_count: nodes = 0, edge_count: edges = 0 } = header;
-  if (nodes > LIMITS.objects) throw overLimit('objects', nodes);
-  if (edges > LIMITS.references) throw overLimit('references', edges);
+  requireRoom({ objects: nodes, references: edges });
   return header;
 }
