@@ -7,6 +7,7 @@ import { SubjectError } from '../engine/dialogue.js';
 import { offersOf, requireMethods } from '../subjects/declaration.js';
 import type { Link } from '../subjects/link.js';
 import { arbitraryFrom, fullHeap, largeGraph, marathon, smallProgram } from './generate/programs.js';
+import { withRepeatsUpTo } from './reduce.js';
 import { EVIDENCE, situationsFor } from './rules/situations.js';
 import { openInterpreted } from './run/instructions.js';
 import { runProgram } from './run/run.js';
@@ -31,9 +32,9 @@ const NEEDS: Partial<Record<RuleName, readonly GcMethod[]>> = {
 };
 
 const SHAPES = [
-  { name: 'programs', generate: smallProgram, share: 3, budgetMs: 5000 },
-  { name: 'large graphs', generate: largeGraph, share: 0.064, budgetMs: 2000 },
-  { name: 'full heaps', generate: fullHeap, share: 0.04, budgetMs: 1000 },
+  { name: 'programs', generate: smallProgram, share: 2.5, budgetMs: 5000 },
+  { name: 'large graphs', generate: largeGraph, share: 0.04, budgetMs: 2000 },
+  { name: 'full heaps', generate: fullHeap, share: 0.03, budgetMs: 1000 },
   { name: 'marathons', generate: marathon, share: 0.1, budgetMs: 2000 },
 ] as const;
 
@@ -138,7 +139,7 @@ const triggersOf: Check<GcProgram>['triggersOf'] = async (program, fails) => {
     keeping('variants other than 0', (step) =>
       step.type === 'allocate' && step.variant > 0 ? { ...step, variant: 0 } : step,
     ),
-    keeping('long repeats', (step) => (step.type === 'repeat' && step.times > 20 ? { ...step, times: 20 } : step)),
+    keeping('long repeats', (step) => withRepeatsUpTo(20, step)),
   ];
   const triggers = [];
   for (const trigger of candidates) {

@@ -4,6 +4,9 @@ import type { Family } from '../family.js';
 import { whole } from '../subjects/declaration.js';
 import { GC_CHECKS } from './built-in.js';
 import { gcChecksFor } from './checks-for.js';
+import { BARRIER_FAULTS } from './faults/barrier-faults.js';
+import { MOVING_FAULTS } from './faults/moving-faults.js';
+import { TRACING_FAULTS } from './faults/tracing-faults.js';
 import { gcPicture } from './picture.js';
 import { openGc } from './requests.js';
 import type { GcSubject } from './subject.js';
@@ -26,6 +29,6 @@ export const GC: Family<GcSubject> = {
   checksFor: gcChecksFor,
   builtIn: GC_CHECKS,
   refuted: [],
-  faults: [],
+  faults: [...TRACING_FAULTS, ...BARRIER_FAULTS, ...MOVING_FAULTS],
   picture: gcPicture,
 };

@@ -1,59 +1,37 @@
 import { GC_STEPS, type GcStep, OPERANDS, operandOf, rootsOf } from '../../spec/gc/operations.js';
 import { type GcProgram, linesRun, loopEnds } from '../../spec/gc/program.js';
 import { mutatedSteps } from '../engine/mutate.js';
-import { type Reducer, type Removal, smaller, withoutRange } from '../engine/reducer.js';
+import { type Reducer, smaller, withoutRange } from '../engine/reducer.js';
 
-const programOf = (operations: readonly GcStep[]): GcProgram => ({ kind: 'gc', operations });
+type Steps = readonly GcStep[];
+type Edits = Generator<() => Steps>;
+
+const programOf = (operations: Steps): GcProgram => ({ kind: 'gc', operations });
 
 /** Edits that try every pair of lines wait until a program is this short. */
 const FEW_LINES = 25;
 const AMOUNTS = ['references', 'words', 'variant', 'index', 'number', 'work', 'times'];
 const MOST_MUTANT_WORDS = 300_000;
 
-const LINES: Removal<GcProgram> = {
-  count: ({ operations }) => operations.length,
-  without: ({ operations }, from, to) => programOf(withoutRange(operations, from, to)),
-};
+export const withRepeatsUpTo = (most: number, step: GcStep): GcStep =>
+  step.type === 'repeat' && step.times > most ? { ...step, times: most } : step;
 
 /** Every program is valid, so any line can go and any number can fall. */
 export const gcReducer: Reducer<GcProgram> = {
-  removals: [LINES],
+  removals: [
+    {
+      count: ({ operations }) => operations.length,
+      without: ({ operations }, from, to) => programOf(withoutRange(operations, from, to)),
+    },
+  ],
+  *shortcuts({ operations }) {
+    const longest = operations.reduce((most, step) => Math.max(most, step.type === 'repeat' ? step.times : 0), 0);
+    for (let most = 2; most < longest; most *= 4)
+      yield () => programOf(operations.map((step) => withRepeatsUpTo(most, step)));
+  },
   *edits({ operations }) {
-    const changed = (index: number, change: object): GcProgram =>
-      programOf(operations.with(index, { ...operations[index], ...change }));
-    for (const [start, end] of loopEnds(operations))
-      yield () => programOf(operations.filter((_, index) => index !== start && index !== end));
-    for (const [index, step] of operations.entries()) {
-      for (const name of GC_STEPS[step.type].operands) {
-        const least = OPERANDS[name];
-        if (least === 'root' || name === 'id') continue;
-        for (const value of smaller(operandOf(step, name) as number, least))
-          yield () => changed(index, { [name]: value });
-      }
-      if ('from' in step && step.from !== null) yield () => changed(index, { from: null });
-    }
-    for (const index of new Set(operations.flatMap((step) => ('index' in step ? step.index : []))))
-      for (const lower of smaller(index))
-        yield () =>
-          programOf(
-            operations.map((step) => ('index' in step && step.index === index ? { ...step, index: lower } : step)),
-          );
-    if (operations.length > FEW_LINES) return;
-    const roots = [...new Set(operations.flatMap(rootsOf))];
-    // Merging two roots often makes a copy or a load needless. Low numbers are a matter of taste, unless one is the bug.
-    for (const from of roots)
-      for (const to of new Set([...roots, ...roots.keys()]))
-        if (to < from) yield () => programOf(operations.map((step) => renamed(step, from, to)));
-    for (const [index, step] of operations.entries()) {
-      for (const from of rootsOf(step)) {
-        for (const to of roots.filter((root) => root !== from)) {
-          const later = operations.slice(index + 1).map((other) => renamed(other, from, to));
-          yield () => programOf([...operations.slice(0, index), ...later]);
-        }
-      }
-      for (let other = index + 2; other < operations.length; other++)
-        yield () => programOf(operations.filter((_, line) => line !== index && line !== other));
-    }
+    const kinds = [smallerNumbers, ...(operations.length > FEW_LINES ? [] : [fewerLines, lowerRoots])];
+    for (const kind of kinds) for (const edit of kind(operations)) yield () => programOf(edit());
   },
   mutant(program, dice, material) {
     const steps = mutatedSteps(program.operations, dice, { ...material, donor: material.donor.operations }, AMOUNTS);
@@ -66,9 +44,55 @@ export const gcReducer: Reducer<GcProgram> = {
   isValid: () => true,
 };
 
-function renamed(step: GcStep, from: number, to: number): GcStep {
-  const names = GC_STEPS[step.type].operands.filter(
-    (name) => OPERANDS[name] === 'root' && operandOf(step, name) === from,
-  );
-  return { ...step, ...Object.fromEntries(names.map((name) => [name, to])) };
+function* smallerNumbers(steps: Steps): Edits {
+  for (const [start, end] of loopEnds(steps)) {
+    const body = steps.slice(start + 1, end);
+    for (const rounds of body.length === 1 ? [body, [...body, ...body]] : [body])
+      yield () => steps.toSpliced(start, end + 1 - start, ...rounds);
+  }
+  // A field is named by a store and by a load, which must change together.
+  for (const index of new Set(steps.flatMap((step) => ('index' in step ? step.index : []))))
+    for (const lower of smaller(index))
+      yield () => steps.map((step) => ('index' in step && step.index === index ? { ...step, index: lower } : step));
+  for (const [line, step] of steps.entries()) {
+    for (const name of GC_STEPS[step.type].operands) {
+      const least = OPERANDS[name];
+      if (least === 'root' || name === 'id') continue;
+      for (const value of smaller(operandOf(step, name) as number, least))
+        yield () => steps.with(line, { ...step, [name]: value });
+    }
+    if ('from' in step && step.from !== null) yield () => steps.with(line, { ...step, from: null });
+  }
+}
+
+/** Takes out two lines; or up to three that only bring an object to another root, with the rest renamed. */
+function* fewerLines(steps: Steps): Edits {
+  for (let line = 0; line < steps.length; line++) {
+    for (let end = line + 1; end <= Math.min(steps.length, line + 3); end++) {
+      const roots = [...new Set(steps.slice(Math.max(0, line - 1), end).flatMap(rootsOf))];
+      const rest = steps.slice(end);
+      for (const from of roots) {
+        for (const to of roots.filter((root) => root !== from)) {
+          yield () => [...steps.slice(0, line), ...renamed(rest, { [from]: to })];
+          if (from < to) yield () => [...steps.slice(0, line), ...renamed(rest, { [from]: to, [to]: from })];
+        }
+      }
+    }
+    for (let other = line + 1; other < steps.length; other++)
+      yield () => steps.filter((_, index) => index !== line && index !== other);
+  }
+}
+
+function* lowerRoots(steps: Steps): Edits {
+  const roots = [...new Set(steps.flatMap(rootsOf))];
+  for (const from of roots)
+    for (const to of new Set([...roots.keys(), ...roots])) if (to < from) yield () => renamed(steps, { [from]: to });
+}
+
+function renamed(steps: Steps, names: Readonly<Record<number, number>>): GcStep[] {
+  return steps.map((step) => {
+    const roots = GC_STEPS[step.type].operands.filter((name) => OPERANDS[name] === 'root');
+    const changes = roots.map((name) => [name, names[operandOf(step, name) ?? -1] ?? operandOf(step, name)]);
+    return { ...step, ...Object.fromEntries(changes) };
+  });
 }

@@ -1,8 +1,12 @@
 import type { GcOperation } from '../../../spec/gc/operations.js';
 import type { Writer } from './writer.js';
 
+type Phase = 'build' | 'race';
+
 interface Move {
   readonly weight: number;
+  /** In a program that builds a graph first, and then changes it while it is being collected. */
+  readonly phases?: readonly Phase[];
   readonly needs?: GcOperation['type'];
   write(writer: Writer): void;
 }
@@ -11,6 +15,7 @@ const plain = (writer: Writer): number => writer.rootWith(({ kind }) => kind ===
 
 const onObject = (type: 'setFinalizer' | 'pin' | 'hash', weight: number): Move => ({
   weight,
+  phases: ['build', 'race'],
   needs: type,
   write: (writer) => writer.add({ type, root: plain(writer) }),
 });
@@ -23,10 +28,11 @@ function tuckAway(writer: Writer, from: number): void {
 }
 
 /** A few lines each: single operations, and the idioms that barriers exist for. */
-export const MOVES: Readonly<Record<string, Move>> = {
-  allocate: { weight: 10, write: (writer) => writer.allocate(writer.freeRoot()) },
+const MOVES: Readonly<Record<string, Move>> = {
+  allocate: { weight: 10, phases: ['build'], write: (writer) => writer.allocate(writer.freeRoot()) },
   store: {
     weight: 8,
+    phases: ['build', 'race'],
     write(writer) {
       const root = writer.holder();
       writer.store(root, writer.field(root), writer.rootWith());
@@ -34,6 +40,7 @@ export const MOVES: Readonly<Record<string, Move>> = {
   },
   cut: {
     weight: 2,
+    phases: ['race'],
     write(writer) {
       const root = writer.holder();
       writer.store(root, writer.fullField(root), writer.dice.chance(0.7) ? null : writer.anyRoot());
@@ -41,15 +48,17 @@ export const MOVES: Readonly<Record<string, Move>> = {
   },
   load: {
     weight: 5,
+    phases: ['race'],
     write(writer) {
       const root = writer.holder();
       writer.add({ type: 'load', to: writer.freeRoot(), root, index: writer.fullField(root) });
     },
   },
   copy: { weight: 2, write: (writer) => writer.add({ type: 'copy', to: writer.freeRoot(), from: writer.anyRoot() }) },
-  drop: { weight: 4, write: (writer) => writer.drop(writer.rootWith()) },
+  drop: { weight: 4, phases: ['race'], write: (writer) => writer.drop(writer.rootWith()) },
   write: {
     weight: 2,
+    phases: ['build', 'race'],
     write(writer) {
       const root = writer.rootWith(({ words }) => words.length > 1);
       const index = writer.index(writer.at(root)?.words.length ?? 0, 1);
@@ -65,6 +74,7 @@ export const MOVES: Readonly<Record<string, Move>> = {
   },
   'a new object that only a field holds': {
     weight: 6,
+    phases: ['build', 'race'],
     write(writer) {
       const root = writer.freeRoot(writer.holder());
       writer.allocate(root);
@@ -73,6 +83,7 @@ export const MOVES: Readonly<Record<string, Move>> = {
   },
   'a new holder in front of an object': {
     weight: 3,
+    phases: ['build', 'race'],
     write(writer) {
       const from = writer.rootWith();
       const root = writer.freeRoot(from);
@@ -83,16 +94,18 @@ export const MOVES: Readonly<Record<string, Move>> = {
   },
   'an object changes holders': {
     weight: 5,
+    phases: ['race'],
     write(writer) {
       const root = writer.rootWith(({ references }) => references.some(Boolean));
       const [to, index] = [writer.freeRoot(root), writer.fullField(root)];
       if (!writer.add({ type: 'load', to, root, index })) return;
-      writer.store(root, index, null);
+      writer.store(root, index, writer.dice.chance(0.7) ? null : writer.rootWith());
       if (writer.dice.chance(0.7)) tuckAway(writer, to);
     },
   },
   'a store deep in the graph': {
     weight: 3,
+    phases: ['build', 'race'],
     write(writer) {
       let root = writer.holder();
       const to = writer.freeRoot(root);
@@ -121,17 +134,21 @@ export const MOVES: Readonly<Record<string, Move>> = {
   verify: { weight: 1, write: (writer) => writer.direct('verify') },
   weak: {
     weight: 3,
+    phases: ['build', 'race'],
     needs: 'allocateWeak',
     write(writer) {
-      const target = writer.rootWith();
+      const isNew = writer.dice.chance(0.4);
+      const target = isNew ? writer.freeRoot() : writer.rootWith();
+      if (isNew) writer.allocate(target);
       const root = writer.freeRoot(...(writer.dice.chance(0.9) ? [target] : []));
       if (!writer.add({ type: 'allocateWeak', root, target })) return;
-      if (writer.dice.chance(0.3) && root !== target) writer.drop(target);
+      if (writer.dice.chance(isNew ? 0.8 : 0.3) && root !== target) writer.drop(target);
       else if (writer.dice.chance(0.2)) tuckAway(writer, root);
     },
   },
   deref: {
     weight: 4,
+    phases: ['race'],
     needs: 'deref',
     write(writer) {
       const root = writer.rootWith(({ kind }) => kind === 'weak');
@@ -141,6 +158,7 @@ export const MOVES: Readonly<Record<string, Move>> = {
   },
   ephemeron: {
     weight: 3,
+    phases: ['build', 'race'],
     needs: 'allocateEphemeron',
     write(writer) {
       const { dice } = writer;
@@ -156,6 +174,7 @@ export const MOVES: Readonly<Record<string, Move>> = {
   },
   lookup: {
     weight: 3,
+    phases: ['race'],
     needs: 'lookup',
     write(writer) {
       const isHeld = (object: unknown): boolean => writer.roots.some((root) => writer.at(root) === object);
@@ -194,10 +213,15 @@ export const MOVES: Readonly<Record<string, Move>> = {
   },
 };
 
+/** These cost as much as the heap is large. */
+const COSTLY = ['collect', 'any collection', 'verify', 'garbage', 'an ephemeron whose key is the value of another'];
+
 /** A mix of moves for one case: some are switched off and the rest are skewed. */
-export function mixFor(writer: Writer, without: readonly string[] = []): () => void {
+export function mixFor(writer: Writer, only?: Phase | 'cheap'): () => void {
+  const fits = (name: string, { phases = [] }: Move): boolean =>
+    only === 'cheap' ? !COSTLY.includes(name) : !only || phases.includes(only);
   const mix = Object.entries(MOVES)
-    .filter(([name, { needs }]) => !without.includes(name) && (!needs || writer.offers(needs)))
-    .map(([name, move]) => [move.weight * writer.dice.pick([name === 'allocate' ? 1 : 0, 1, 1, 3]), move] as const);
+    .filter(([name, move]) => fits(name, move) && (!move.needs || writer.offers(move.needs)))
+    .map(([, move], index) => [move.weight * writer.dice.pick([index === 0 ? 1 : 0, 1, 1, 3]), move] as const);
   return () => writer.dice.weighted(mix).write(writer);
 }

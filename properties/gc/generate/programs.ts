@@ -5,7 +5,7 @@ import { gcReducer } from '../reduce.js';
 import { ROUNDS_OF_A_LEAK } from '../rules/gauges.js';
 import type { GcOffer } from '../subject.js';
 import { mixFor } from './moves.js';
-import { ephemeronChain, STRUCTURES } from './structures.js';
+import { ephemeronChain, LISTS, STRUCTURES } from './structures.js';
 import { Writer } from './writer.js';
 
 export type Generate = (dice: Dice, offer: GcOffer, index: number) => GcProgram;
@@ -42,16 +42,45 @@ function finish(writer: Writer): GcProgram {
   if (dice.chance(0.3)) writer.direct('verify');
   writer.add({ type: 'collect' });
   // What was freed by mistake reads well until its memory is used again.
-  if (dice.chance(0.6)) {
-    const root = writer.freeRoot();
-    writer.repeat(dice.skewed(1, 30), () => addMoves(() => writer.allocate(root), dice.int(1, 3)));
+  if (dice.chance(0.8)) {
+    const root = writer.leastRoot();
+    const count = dice.int(1, Math.min(40, writer.allocations));
+    writer.repeat(count, () => addMoves(() => writer.allocate(root), dice.int(1, 3)));
   }
   writer.direct('verify');
   for (const root of hashed) writer.add({ type: 'hash', root });
   return writer.program;
 }
 
-export const smallProgram: Generate = (dice, offer, index) => {
+export const smallProgram: Generate = (dice, offer, index) =>
+  dice.weighted([
+    [8, freeProgram],
+    [8, race],
+    [index < 50 ? 0 : 1, structures(() => dice.pick([dice.int(5, 40), dice.int(20, 300)]))],
+  ])(dice, offer, index);
+
+/** Builds a graph and lets it age. Then it makes a few changes at a time, between young collections or small slices. */
+const race: Generate = (dice, offer, index) => {
+  const writer = new Writer(dice, offer, dice.pick([4, 6, 8, 12]));
+  const [build, change] = [mixFor(writer, 'build'), mixFor(writer, 'race')];
+  writer.allocate(writer.anyRoot(), { references: 1 });
+  for (let ages = dice.pick([1, 1, 2, 3]); ages > 0; ages--) {
+    addMoves(build, dice.int(1, Math.min(12, 3 + index)));
+    const aging = { type: writer.offers('minor') && dice.chance(0.7) ? 'minor' : 'collect' } as const;
+    if (ages > 1 || dice.chance(0.5)) writer.repeat(dice.pick([1, 2, 3, 4, 16]), () => writer.add(aging));
+  }
+  if (dice.chance(0.5)) addMoves(build, dice.int(1, 6));
+  const isSliced = writer.offers('step') && (!writer.offers('minor') || dice.chance(0.6));
+  const slices = (): void => writer.repeat(dice.skewed(1, 12), () => writer.add({ type: 'step', work: 1 }));
+  for (let rounds = dice.int(1, 6); rounds > 0; rounds--) {
+    if (isSliced && dice.chance(0.9)) slices();
+    else if (dice.chance(0.7)) writer.collectSomehow();
+    addMoves(change, dice.int(1, 4));
+  }
+  return finish(writer);
+};
+
+const freeProgram: Generate = (dice, offer, index) => {
   const writer = new Writer(dice, offer, dice.pick([2, 3, 4, 4, 6, 8, 12, 40]));
   const move = mixFor(writer);
   writer.allocate(writer.anyRoot(), { references: 1 });
@@ -63,13 +92,6 @@ export const smallProgram: Generate = (dice, offer, index) => {
 };
 
 const MOST_OBJECTS = 100_000;
-const COSTLY_MOVES = [
-  'collect',
-  'any collection',
-  'verify',
-  'garbage',
-  'an ephemeron whose key is the value of another',
-];
 
 function addStructure(writer: Writer, count: number): void {
   const { dice, limits } = writer;
@@ -78,25 +100,31 @@ function addStructure(writer: Writer, count: number): void {
   if (writer.offers('lookup') && roots.length >= 6 && limits.maxReferences >= 2 && dice.chance(0.2))
     ephemeronChain(writer, Math.min(count, dice.skewed(2, 300)), roots);
   else dice.pick(Object.values(STRUCTURES))(writer, count, [head, next, extra]);
-  if (next !== head && dice.chance(0.8)) writer.drop(next, extra);
+  if (next !== head && dice.chance(0.7)) writer.drop(next, extra);
+  else if (dice.chance(0.7)) writer.drop(head, next);
 }
 
-/** Long lists, wide objects and chains of ephemerons, with small moves among them. They fill a small heap. */
-export const largeGraph: Generate = (dice, offer, index) => {
-  const writer = new Writer(dice, offer, dice.pick([4, 6, 8]));
-  const move = mixFor(writer);
-  // Every eighth is as large as they get, and is one plain list, which is what overflows a stack.
-  if (index % 8 === 7) {
-    const [head, next = head] = writer.roots;
-    const list = Object.values(STRUCTURES)[dice.int(0, 1)];
-    list(writer, index % 16 === 7 ? MOST_OBJECTS / 5 : MOST_OBJECTS, [head, next, writer.roots[2] ?? next]);
-  } else {
-    for (let left = dice.int(1, 3); left > 0; left--) {
+/** Lists, wide objects and chains of ephemerons, with small moves among them. They fill a small heap. */
+function structures(drawCount: () => number): Generate {
+  return (dice, offer) => {
+    const writer = new Writer(dice, offer, dice.pick([4, 6, 8]));
+    const move = mixFor(writer);
+    for (let left = dice.pick([1, 1, 2, 3]); left > 0; left--) {
       addMoves(move, dice.int(0, 8));
-      addStructure(writer, dice.pick([dice.int(10, 100), dice.int(100, 600), dice.int(1000, 2500)]));
+      addStructure(writer, drawCount());
     }
-  }
-  addMoves(move, dice.int(0, 20));
+    addMoves(move, dice.skewed(0, 20));
+    return finish(writer);
+  };
+}
+
+/** Every eighth is one very long list, which is what overflows a stack. */
+export const largeGraph: Generate = (dice, offer, index) => {
+  if (index % 8 !== 3) return structures(() => dice.pick([dice.int(200, 700), dice.int(1000, 2500)]))(dice, offer, index);
+  const writer = new Writer(dice, offer, 3);
+  const [head, next = head, extra = next] = writer.roots;
+  dice.pick(LISTS)(writer, index % 32 === 11 ? MOST_OBJECTS : MOST_OBJECTS / 6, [head, next, extra]);
+  writer.drop(...writer.roots.slice(1));
   return finish(writer);
 };
 
@@ -126,7 +154,7 @@ export const fullHeap: Generate = (dice, offer) => {
 /** The same few moves for very long, or round after round with a drain, which is where a leak shows on a gauge. */
 export const marathon: Generate = (dice, offer, index) => {
   const writer = new Writer(dice, offer, dice.pick([3, 4, 6]));
-  const move = mixFor(writer, COSTLY_MOVES);
+  const move = mixFor(writer, 'cheap');
   if (index % 2 === 0) {
     writer.repeat(ROUNDS_OF_A_LEAK + 2, () => {
       addMoves(move, dice.int(2, 30));

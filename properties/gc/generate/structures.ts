@@ -81,6 +81,17 @@ export const STRUCTURES: Readonly<Record<string, Structure>> = {
       writer.always({ type: 'copy', to: head, from: next });
     });
   },
+  'many holders of one object'(writer, count, [head, next, shared]) {
+    const shape = nodeShape(writer, 2);
+    writer.allocate(shared, { words: 2 });
+    writer.repeat(count, () => {
+      prepend(writer, head, next, shape, 0);
+      for (let index = 1; index < shape.references; index++) writer.store(head, index, shared);
+    });
+    if (writer.dice.chance(0.5)) return;
+    writer.drop(next);
+    writer.repeat(writer.dice.int(1, count), () => writer.always({ type: 'load', to: head, root: head, index: 0 }));
+  },
   'garbage that nothing refers to'(writer, count, [head, next, extra]) {
     const shape = nodeShape(writer, 2);
     const isWatched = writer.offers('deref') && shape.references > 1 && writer.dice.chance(0.5);
@@ -102,6 +113,8 @@ export const STRUCTURES: Readonly<Record<string, Structure>> = {
     });
   },
 };
+
+export const LISTS = Object.values(STRUCTURES).slice(0, 2);
 
 /** Each value is the next key, and only the first key is held. The list of ephemerons runs against their order or with it. */
 export function ephemeronChain(writer: Writer, count: number, roots: readonly number[]): void {

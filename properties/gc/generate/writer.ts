@@ -21,6 +21,8 @@ export class Writer {
   /** Objects of one case are alike, so that they fit each other's holes. */
   private readonly shapes: readonly Shape[];
   private readonly variants: readonly number[];
+  /** A finalizer on every object shows a wrong free at once, in a collector that reports none. */
+  private readonly finalizesAll: boolean;
 
   constructor(
     readonly dice: Dice,
@@ -44,14 +46,15 @@ export class Writer {
       words: size(1, maxData, 4),
     }));
     this.variants = times(dice.pick([1, 2, 8]), () => dice.int(0, variants - 1));
+    this.finalizesAll = dice.chance(0.15);
   }
 
   get program(): GcProgram {
     return { kind: 'gc', operations: this.lines };
   }
 
-  get length(): number {
-    return this.lines.length;
+  get allocations(): number {
+    return this.twin.nextId - 1;
   }
 
   offers(method: GcOperation['type']): boolean {
@@ -85,9 +88,9 @@ export class Writer {
   }
 
   repeat(count: number, body: () => void): void {
-    this.lines.push({ type: 'repeat', times: count });
+    if (count > 1) this.lines.push({ type: 'repeat', times: count });
     body();
-    this.lines.push({ type: 'done' });
+    if (count > 1) this.lines.push({ type: 'done' });
   }
 
   anyRoot(): number {
@@ -98,7 +101,16 @@ export class Writer {
   freeRoot(...taken: readonly number[]): number {
     const others = this.roots.filter((root) => !taken.includes(root) && this.at(root)?.pinnedBy !== root);
     const empty = others.filter((root) => !this.at(root));
-    return this.dice.pick(empty.length > 0 && this.dice.chance(0.7) ? empty : others) ?? this.anyRoot();
+    return this.dice.pick(empty.length > 0 && this.dice.chance(0.9) ? empty : others) ?? this.anyRoot();
+  }
+
+  /** The root whose loss cuts off the least. */
+  leastRoot(): number {
+    const empty = this.roots.filter((root) => !this.at(root));
+    const leaves = this.roots.filter(
+      (root) => this.at(root)?.kind === 'plain' && !this.at(root)?.references.some(Boolean),
+    );
+    return this.dice.pick([empty, leaves, this.roots].find((roots) => roots.length > 0) ?? []);
   }
 
   /** Any root, if none holds such an object. */
@@ -138,6 +150,7 @@ export class Writer {
     const references = Math.min(maxReferences, Math.max(shape.references, least.references ?? 0));
     const words = Math.min(maxData, Math.max(shape.words, least.words ?? 1));
     const isNew = this.add({ type: 'allocate', root, references, words, variant: this.dice.pick(this.variants) });
+    if (isNew && this.finalizesAll) this.add({ type: 'setFinalizer', root });
     if (isNew && this.dice.chance(0.3)) this.add({ type: 'write', root, index: words - 1, number: this.word() });
   }
 

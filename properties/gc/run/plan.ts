@@ -2,7 +2,7 @@ import { type GcOperation, type GcStep, rootsOf } from '../../../spec/gc/operati
 import { type GcProgram, loopEnds } from '../../../spec/gc/program.js';
 import type { GcOffer } from '../subject.js';
 import { Twin } from './twin.js';
-import { walk } from './walk.js';
+import { Walk } from './walk.js';
 
 const MOST_SPARE_ROOTS = 8;
 
@@ -80,7 +80,7 @@ export class Plan {
           loop = { start: loop.start, end: loop.end, round: loop.round + 1, times: loop.times, outer: loop.outer };
         } else loop = loop?.outer;
       } else if (operation.type === 'verify') {
-        for (const read of walk(this.twin, this.named, this.spare))
+        for (const read of new Walk(this.twin, this.named, this.spare).operations())
           yield { operation: read, step, loop, purpose: 'walk' };
       } else if (operation.type === 'drain') {
         for (const part of this.drain()) yield { operation: part, step, loop, purpose: 'drain' };

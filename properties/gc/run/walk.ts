@@ -7,14 +7,18 @@ const WORDS_AT_EACH_END = 16;
 /** With too few spare roots a walk goes back again and again, and is cut short at this many loads for each field. */
 const MOST_DETOURS = 8;
 
+type Operations<T = void> = Generator<GcOperation, T>;
+
 /** An object's place in a tree that spans the graph. `index` is its parent's field. */
 interface Place {
   readonly object: TwinObject;
   readonly parent: Place | undefined;
   readonly index: number;
+  /** How many of its fields are read. A weak reference or an ephemeron has one at most. */
+  fields: number;
   size: number;
   isShared: boolean;
-  largestChild?: Place;
+  largestChild: Place | undefined;
   /** The root in which it was last seen, and which of the spare ones that is, or −1. */
   root: number;
   level: number;
@@ -24,14 +28,45 @@ interface Place {
  * The operations that read all that the roots reach. The caller applies each to the twin before it takes the next.
  * An object's largest subtree comes last and takes over its root, so n objects need at most log₂ n spare roots.
  */
-export function* walk(twin: Twin, named: readonly number[], spare: readonly number[]): Generator<GcOperation> {
-  const places = spanningTree(twin, named);
-  const rootAt = (level: number): number => spare[Math.min(level, spare.length - 1)];
-  const fields: [Place, number][] = [];
-  let detours = 1000;
+export class Walk {
+  private readonly places = new Map<TwinObject, Place>();
+  private readonly pending: [Place, number][] = [];
+  private readonly levels: number[];
+  /** For the key of an ephemeron that no named root holds. */
+  private keyRoot: number | undefined;
+  private detours = 1000;
 
-  function* arrive(place: Place, root: number, level: number, isFirst: boolean): Generator<GcOperation> {
-    const { words, references } = place.object;
+  constructor(
+    private readonly twin: Twin,
+    private readonly named: readonly number[],
+    private readonly spare: readonly number[],
+  ) {
+    this.levels = [...spare];
+    this.span();
+  }
+
+  *operations(): Operations {
+    const { twin, places, pending, levels } = this;
+    for (const start of this.named) {
+      yield { type: 'read', root: start, index: 0 };
+      const top = places.get(twin.held(start));
+      if (top) yield* this.arrive(top, start, -1, top.root === start);
+      for (let field = pending.pop(); field && this.detours > 0; field = pending.pop()) {
+        const [place, index] = field;
+        const level = index === place.largestChild?.index ? Math.max(0, place.level) : place.level + 1;
+        const to = levels[Math.min(level, levels.length - 1)];
+        if (twin.roots[place.root] !== place.object) yield* this.bring(place, place.root);
+        if (place.object.kind === 'plain') yield { type: 'load', to, root: place.root, index };
+        else yield* this.follow(to, place.root, index);
+        const child = places.get(twin.held(to));
+        if (child) yield* this.arrive(child, to, level, child.parent === place && child.index === index);
+      }
+    }
+    for (const root of this.spare) if (twin.roots[root]) yield { type: 'copy', to: root, from: null };
+  }
+
+  private *arrive(place: Place, root: number, level: number, isFirst: boolean): Operations {
+    const { words } = place.object;
     const last = words.length - 1;
     if (isFirst) {
       place.root = root;
@@ -40,10 +75,9 @@ export function* walk(twin: Twin, named: readonly number[], spare: readonly numb
         if (index <= WORDS_AT_EACH_END || last - index < WORDS_AT_EACH_END || words[index] !== 0)
           yield { type: 'read', root, index };
       const largest = place.largestChild?.index;
-      if (largest !== undefined) fields.push([place, largest]);
-      for (let index = fieldCount(place.object) - 1; index >= 0; index--)
-        if (index !== largest) fields.push([place, index]);
-      detours += MOST_DETOURS * references.length;
+      if (largest !== undefined) this.pending.push([place, largest]);
+      for (let index = place.fields - 1; index >= 0; index--) if (index !== largest) this.pending.push([place, index]);
+      this.detours += MOST_DETOURS * place.fields;
     }
     if (!place.isShared || last === 0) return;
     // Two copies of an object look the same, until one of them is written.
@@ -51,69 +85,68 @@ export function* walk(twin: Twin, named: readonly number[], spare: readonly numb
     yield { type: 'write', root, index: last, number: (words[last] + 1) % MAX_WORD };
   }
 
-  function* fetchAgain(place: Place): Generator<GcOperation> {
+  /** Gives a root that holds the object, which is `to` if it has to be fetched from an ancestor. */
+  private *bring(place: Place, to: number): Operations<number> {
     const path: Place[] = [];
     let from = place;
-    for (; twin.roots[from.root] !== from.object; from = from.parent as Place) path.push(from);
+    for (; this.twin.roots[from.root] !== from.object; from = from.parent as Place) path.push(from);
     let { root } = from;
     for (const { index } of path.reverse()) {
-      yield fetch(twin, place.root, root, index, named);
-      root = place.root;
-      detours -= 1;
+      yield* this.follow(to, root, index);
+      root = to;
+    }
+    this.detours -= path.length;
+    return root;
+  }
+
+  private *follow(to: number, root: number, index: number): Operations {
+    const { kind, key } = this.twin.held(root);
+    if (!key) return yield kind === 'plain' ? { type: 'load', to, root, index } : { type: 'deref', to, root };
+    const keyRoot = yield* this.bring(this.places.get(key) as Place, this.keyRoot as number);
+    yield { type: 'lookup', to, root, key: keyRoot };
+  }
+
+  /** A weak read whose answer is open is left out, since it could bring garbage back. */
+  private span(): void {
+    const { twin, places } = this;
+    const queue: Place[] = [];
+    const reach = (object: TwinObject | null, parent: Place | undefined, index: number, root = -1): void => {
+      const known = object && places.get(object);
+      if (known) known.isShared = true;
+      if (known || !object) return;
+      const fields = object.references.length;
+      queue.push({ object, parent, index, fields, size: 1, isShared: false, largestChild: undefined, root, level: -1 });
+      places.set(object, queue[queue.length - 1]);
+    };
+    const enter = (place: Place): void => {
+      place.fields = 1;
+      reach(place.object.target, place, 0);
+    };
+    const keyless: Place[] = [];
+    let next = 0;
+    const spread = (): void => {
+      for (; next < queue.length; next++) {
+        const place = queue[next];
+        const { references, kind, key } = place.object;
+        for (let index = 0; index < references.length; index++) reach(references[index], place, index);
+        if (kind === 'plain' || twin.mayBeCleared(place.object)) continue;
+        if (key && (places.get(key)?.root ?? -1) < 0) keyless.push(place);
+        else enter(place);
+      }
+    };
+    for (const root of this.named) reach(twin.roots[root], undefined, 0, root);
+    spread();
+    // One more root can fetch any key that has been reached so far. The rest would each need another.
+    if (keyless.length > 0 && this.levels.length > 1) {
+      this.keyRoot = this.levels.pop();
+      keyless.filter(({ object }) => places.has(object.key as TwinObject)).forEach(enter);
+      spread();
+    }
+    for (const place of queue.reverse()) {
+      const { parent, size } = place;
+      if (!parent) continue;
+      parent.size += size;
+      if (size > (parent.largestChild?.size ?? 0)) parent.largestChild = place;
     }
   }
-
-  for (const start of named) {
-    yield { type: 'read', root: start, index: 0 };
-    const top = places.get(twin.held(start));
-    if (top) yield* arrive(top, start, -1, top.root === start);
-    for (let field = fields.pop(); field && detours > 0; field = fields.pop()) {
-      const [place, index] = field;
-      if (twin.roots[place.root] !== place.object) yield* fetchAgain(place);
-      const level = index === place.largestChild?.index ? Math.max(0, place.level) : place.level + 1;
-      if (!isReadable(twin, place.object, named)) continue;
-      yield fetch(twin, rootAt(level), place.root, index, named);
-      const child = places.get(twin.held(rootAt(level)));
-      if (child) yield* arrive(child, rootAt(level), level, child.parent === place && child.index === index);
-    }
-  }
-  for (const root of spare) if (twin.roots[root]) yield { type: 'copy', to: root, from: null };
-}
-
-const fieldCount = ({ kind, references }: TwinObject): number => (kind === 'plain' ? references.length : 1);
-
-/** A weak read is left out if its answer is open, since it could bring garbage back. A lookup needs its key in a root. */
-function isReadable(twin: Twin, object: TwinObject, named: readonly number[]): boolean {
-  if (object.kind === 'plain') return true;
-  return !twin.mayBeCleared(object) && (!object.key || named.some((root) => twin.roots[root] === object.key));
-}
-
-function fetch(twin: Twin, to: number, root: number, index: number, named: readonly number[]): GcOperation {
-  const { kind, key } = twin.held(root);
-  if (kind === 'plain') return { type: 'load', to, root, index };
-  if (kind === 'weak') return { type: 'deref', to, root };
-  return { type: 'lookup', to, root, key: named.find((one) => twin.roots[one] === key) as number };
-}
-
-function spanningTree(twin: Twin, named: readonly number[]): Map<TwinObject, Place> {
-  const places = new Map<TwinObject, Place>();
-  const reach = (object: TwinObject | null, parent: Place | undefined, index: number, root = -1): void => {
-    const known = object && places.get(object);
-    if (known) known.isShared = true;
-    else if (object)
-      places.set(object, { object, parent, index, size: 1, isShared: false, largestChild: undefined, root, level: -1 });
-  };
-  for (const root of named) reach(twin.roots[root], undefined, 0, root);
-  for (const place of places.values()) {
-    const { object } = place;
-    for (let index = 0; index < object.references.length; index++) reach(object.references[index], place, index);
-    if (object.kind !== 'plain' && isReadable(twin, object, named)) reach(object.target, place, 0);
-  }
-  for (const place of [...places.values()].reverse()) {
-    const { parent, size } = place;
-    if (!parent) continue;
-    parent.size += size;
-    if (size > (parent.largestChild?.size ?? 0)) parent.largestChild = place;
-  }
-  return places;
 }
