@@ -18,6 +18,10 @@ const CONTESTANTS: Readonly<Record<string, (first: string, second: string) => Pr
   'thi-ng': async () => (await import('./allocation.js')).thiNgChurn(),
   periods: async (allocator) => (await import('./allocation.js')).periods(allocator as 'objects' | 'regions'),
   steps: async (live) => (await import('./checking.js')).checkedSteps(Number(live)),
+  async gc(flag, value) {
+    const [checks] = await (await import('../cli/subjects.js')).loadSubjects({ [flag]: value });
+    return (await import('./gc.js')).gcRate(checks);
+  },
   async campaign(flag, value) {
     const [[check]] = await (await import('../cli/subjects.js')).loadSubjects(
       flag === 'name' ? { names: [value] } : { [flag]: value },

@@ -9,6 +9,7 @@ import type { Spread } from './measure.js';
 const GROUPS: Readonly<Record<string, () => Promise<Group>>> = {
   collection: async () => (await import('./groups/collection.js')).collection,
   allocation: async () => (await import('./groups/allocation.js')).allocation,
+  gc: async () => (await import('./groups/gc.js')).gc,
   oracle: async () => (await import('./groups/oracle.js')).oracle,
 };
 

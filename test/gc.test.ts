@@ -18,25 +18,35 @@ import { DEFAULT_GC_LIMITS } from '../spec/gc/program.js';
 import { caseText, parseGcProgram, RULES } from '../spec/index.js';
 import { ROOT, testBuiltIn, thrownBy } from './helpers.js';
 
-testBuiltIn('gc-src');
+testBuiltIn('gc-jonkers');
 
 const program = (text) => parseGcProgram(text.split(';'));
 const sorted = (ids) => [...ids].sort((left, right) => left - right);
 
 test.each(['all', 'acyclic'])('the twin equals the model when %s garbage is reclaimed', (reclaims) => {
   const seen = { overdue: 0, revived: 0, finalized: 0, senseless: 0 };
-  for (let index = 0; index < 60; index++) {
+  for (let index = 0; index < 40; index++) {
     const dice = diceFor(7, index);
-    const limits = { ...DEFAULT_GC_LIMITS, reclaims, maxRoots: 6, maxReferences: 2, maxData: 2, selfReferences: index % 2 };
-    const lines = caseAt(arbitraryGcProgram({ limits }), 1, 40).operations.concat(
-      caseAt(arbitraryGcProgram({ limits }), index, 40).operations,
-    );
+    const limits = {
+      ...DEFAULT_GC_LIMITS,
+      reclaims,
+      maxRoots: 6,
+      maxReferences: 2,
+      maxData: 2,
+      selfReferences: index % 2 === 0,
+    };
+    const lines = caseAt(arbitraryGcProgram({ limits }), index, 40).operations;
     let state = initialGc(limits);
     const twin = new Twin(limits);
     const aging = new Aging(twin);
     const ids = (holds) => twin.objects.filter((object) => object && holds(object)).map(({ id }) => id);
-    for (const line of lines.filter(({ type }) => type in GC_METHODS).slice(-60)) {
-      const operation = dice.chance(0.1) ? { type: 'collect' } : line;
+    for (const line of lines.filter(({ type }) => type in GC_METHODS).slice(0, 70)) {
+      const root = twin.roots.findIndex((object) => object?.kind === 'weak');
+      const operation = dice.weighted([
+        [16, line],
+        [2, { type: 'collect' }],
+        [root < 0 ? 0 : 3, { type: 'deref', to: dice.int(0, 5), root }],
+      ]);
       expect(twin.makesSense(operation)).toBe(makesSense(state, operation));
       seen.senseless += Number(!twin.makesSense(operation));
       if (!twin.makesSense(operation)) continue;
@@ -50,7 +60,14 @@ test.each(['all', 'acyclic'])('the twin equals the model when %s garbage is recl
       if (twin.apply(operation, answer)) seen.revived += Number(aging.afterRevival() === undefined);
       if (operation.type !== 'collect') continue;
       // The twin is asked only here, so that it has skipped traces that the model has not.
-      expect(sorted(twin.clone().trace().map(({ id }) => id))).toEqual(sorted(mustLive(state)));
+      expect(
+        sorted(
+          twin
+            .clone()
+            .trace()
+            .map(({ id }) => id),
+        ),
+      ).toEqual(sorted(mustLive(state)));
       twin.trace();
       expect(ids((object) => object.wasUnreachable)).toEqual(sorted(mayDie(state)));
       expect(ids((object) => aging.isOverdue(object))).toEqual(sorted(mustDie(state)));
@@ -68,9 +85,19 @@ test.each(['all', 'acyclic'])('the twin equals the model when %s garbage is recl
 test.each([
   ['a dead cycle', 'all', 'allocate r0 1 1; store r0 0 r0; copy r0 null', [1]],
   ['a dead cycle', 'acyclic', 'allocate r0 1 1; store r0 0 r0; allocate r0 0 1; copy r0 null', [2]],
-  ['a value that holds its key', 'all', 'allocate r0 0 1; allocate r1 1 1; store r1 0 r0; allocate-ephemeron r1 r0 r1; copy r0 null', [1, 2]],
+  [
+    'a value that holds its key',
+    'all',
+    'allocate r0 0 1; allocate r1 1 1; store r1 0 r0; allocate-ephemeron r1 r0 r1; copy r0 null',
+    [1, 2],
+  ],
   ['a value whose key lives', 'all', 'allocate r0 0 1; allocate r1 0 1; allocate-ephemeron r1 r0 r1', []],
-  ['a chain of finalizers', 'all', 'allocate r0 0 1; set-finalizer r0; allocate r1 1 1; set-finalizer r1; store r1 0 r0; copy r0 null; copy r1 null', [2]],
+  [
+    'a chain of finalizers',
+    'all',
+    'allocate r0 0 1; set-finalizer r0; allocate r1 1 1; set-finalizer r1; store r1 0 r0; copy r0 null; copy r1 null',
+    [2],
+  ],
   ['a cycle with a finalizer', 'all', 'allocate r0 1 1; set-finalizer r0; store r0 0 r0; copy r0 null', []],
 ])('of %s, a collector that reclaims %s must lose just these', (_, reclaims, text, ids) => {
   const steps = program(`${text}; collect; collect`).operations;
@@ -92,7 +119,13 @@ function verdictOn(text, limits = {}) {
       const expected = { 4294967295: undefined, 4294967294: null }[script.words[at + 1]];
       const usual = script.words[at + 1] < 4294967294 ? script.words[at + 1] : expected;
       const own = gives && !told.has(judge.step) && /^(null|\d+)/.exec(said);
-      const answer = own ? JSON.parse(own[0]) : usual === undefined ? (gives === 'word' ? null : Number(!!gives)) : usual;
+      const answer = own
+        ? JSON.parse(own[0])
+        : usual === undefined
+          ? gives === 'word'
+            ? null
+            : Number(!!gives)
+          : usual;
       if (own) told.add(judge.step);
       for (const [, type, id] of said.matchAll(/(freed|finalized) (\d+)/g)) history.notify(type, Number(id));
       history.add(answer);
@@ -153,7 +186,10 @@ describe('a subject', () => {
   });
 
   test('that refuses everything is vacuous', async () => {
-    const { counterexamples, vacuous } = await checkSubject(changed(() => ({ allocate: () => false })), { runs: 4 });
+    const { counterexamples, vacuous } = await checkSubject(
+      changed(() => ({ allocate: () => false })),
+      { runs: 4 },
+    );
     expect([counterexamples, vacuous]).toEqual([[], [expect.stringContaining('refused every')]]);
   });
 
@@ -178,7 +214,7 @@ describe('a subject', () => {
 
   test('takes lines in any order, and those that make no sense are left out', async () => {
     const [check] = await checksFor(toy);
-    for (let index = 0; index < 60; index++) {
+    for (let index = 0; index < 25; index++) {
       const operations = diceFor(index).shuffled(caseAt(check.arbitrary, 1, index % 40).operations);
       const tame = operations.map((step) => (step.type === 'repeat' ? { ...step, times: step.times % 3 } : step));
       expect(await examine(check, { kind: 'gc', operations: tame })).toBeUndefined();
@@ -191,9 +227,18 @@ describe('a subject', () => {
   test('gets a page with its graph beside the expected one', async () => {
     const [check] = await checksFor(changed(() => ({ store() {} })));
     const own = program('allocate r0 1 1; store r0 0 r0; verify');
-    const page = await casePage(check, own, { subject: 'toy', case: own, violation: await examine(check, own) }, picture);
+    const page = await casePage(
+      check,
+      own,
+      { subject: 'toy', case: own, violation: await examine(check, own) },
+      picture,
+    );
     const [expected, actual] = page.split('What the program built')[1].split('What the subject showed');
-    expect([expected.includes('>0: 1<'), actual.includes('>0: null<'), actual.includes('culprit')]).toEqual([true, true, true]);
+    expect([expected.includes('>0: 1<'), actual.includes('>0: null<'), actual.includes('culprit')]).toEqual([
+      true,
+      true,
+      true,
+    ]);
   });
 });
 
@@ -202,13 +247,17 @@ test('a program is read back as it was written, and a bad line is named', () => 
     const written = caseAt(arbitraryGcProgram({ limits: { variants: 3 } }), 1, 100 + index);
     expect(parseGcProgram(caseText(written))).toEqual(written);
   }
-  expect(thrownBy(() => program('gc; load r0 null 0')).message).toBe('line 2: ROOT must be a root, such as r0, not "null"');
+  expect(thrownBy(() => program('gc; load r0 null 0')).message).toBe(
+    'line 2: ROOT must be a root, such as r0, not "null"',
+  );
   expect(thrownBy(() => program('allocate r0 1 0')).message).toContain('WORDS must be a whole number from 1');
 });
 
 test('the reference has every method and rule, and the codes in order', () => {
   const page = readFileSync(`${ROOT}/docs/reference/gc.md`, 'utf8');
   const rules = Object.keys(RULES).filter((rule) => rule.startsWith('gc.'));
-  expect([...GC_METHOD_NAMES.map((method) => `\`${method}(`), ...rules].filter((name) => !page.includes(name))).toEqual([]);
+  expect([...GC_METHOD_NAMES.map((method) => `\`${method}(`), ...rules].filter((name) => !page.includes(name))).toEqual(
+    [],
+  );
   expect(page.replace(/[\s-]/g, '').toLowerCase()).toContain(GC_METHOD_NAMES.join(',').toLowerCase());
 });

@@ -1,6 +1,5 @@
 import { Compressor } from '../../impl/compaction/compressor.js';
 import { Jonkers } from '../../impl/compaction/jonkers.js';
-import { NULL } from '../../impl/compaction/layout.js';
 import { Lisp2 } from '../../impl/compaction/lisp2.js';
 import { Mutator, type MutatorOptions } from '../../impl/compaction/mutator.js';
 import { ParallelSrc } from '../../impl/compaction/parallel/parallel-src.js';
@@ -11,10 +10,11 @@ import { OracleError } from '../../spec/errors.js';
 import { GC_METHOD_NAMES } from '../../spec/gc/operations.js';
 import type { Check } from '../engine/check.js';
 import { gcChecks } from './checks-for.js';
+import type { Situation } from './rules/situations.js';
 import type { GcSession, GcSubject } from './subject.js';
 
 const ROOTS = 12;
-/** The adapter's own root, for a class while its instance is made. */
+/** The adapter's own root, for a class while its instance is made. At all other times it is null. */
 const CLASS_ROOT = ROOTS;
 
 const CAPACITIES = { permanent: 300, old: 12_000, large: 1500, eden: 96, 'survivor-0': 32, 'survivor-1': 32 };
@@ -42,7 +42,6 @@ function isGranted(allocate: () => void): boolean {
 
 /** Variant 1 of an object is the instance of a class of its own, which the collector must keep and move too. */
 function sessionOn(mutator: Mutator): GcSession {
-  const { heap } = mutator;
   const withId = (root: number, id: number, allocate: () => void): boolean => {
     const isThere = isGranted(allocate);
     if (isThere) mutator.set(root, 0, id);
@@ -60,14 +59,36 @@ function sessionOn(mutator: Mutator): GcSession {
     store: (root, index, from) => mutator.store(root, index, from ?? CLASS_ROOT),
     load: (to, root, index) => mutator.load(to, root, index),
     write: (root, index, value) => mutator.set(root, index, value),
-    read: (root, index) => (heap.memory[heap.heapEnd + root] === NULL ? null : mutator.get(root, index)),
+    read: (root, index) => (mutator.isNull(root) ? null : mutator.get(root, index)),
     collect: () => mutator.collectFull(),
     minor: () => mutator.collectMinor(),
+    allocateWeak: (root, id, target) => withId(root, id, () => mutator.allocateWeak(root, target)),
+    deref: (to, root) => mutator.deref(to, root),
+    allocateEphemeron: (root, id, key, value) => withId(root, id, () => mutator.allocateEphemeron(root, key, value)),
+    lookup: (to, root, key) => mutator.lookup(to, root, key),
+    setFinalizer: (root) => mutator.setFinalizer(root),
+    pin: (root) => mutator.pin(root),
+    unpin: (root) => mutator.unpin(root),
+    address: (root) => mutator.address(root),
     hash: (root) => mutator.hash(root),
   };
 }
 
-const METHODS = new Set([...GC_METHOD_NAMES.slice(0, 7), 'minor', 'hash']);
+const METHODS = new Set(GC_METHOD_NAMES.filter((method) => method !== 'step' && !method.startsWith('used')));
+
+/** A run of the size of `gc-src`'s reaches these whatever its seed. */
+const MUST_REACH: Readonly<Record<string, readonly Situation[]>> = {
+  programs: [
+    'an old object is given a young one',
+    'a shared object survives',
+    'a cycle survives',
+    'objects of three ages survive together',
+    'a weak reference is cleared',
+    'a finalizer runs',
+    'a pinned object survives',
+  ],
+  'large graphs': ['a list of 1,000 objects survives', 'the heap is full'],
+};
 
 /** `part` is how much of an outside collector's campaign it gets. */
 function checksOf(name: string, part: number, options: MutatorOptions): Check[] {
@@ -75,16 +96,21 @@ function checksOf(name: string, part: number, options: MutatorOptions): Check[] 
     kind: 'gc',
     name: `gc-${name}`,
     limits: { maxRoots: ROOTS, maxReferences: 40, maxData: 40, variants: 4, reclaimsWithin: 1 },
-    open: () => sessionOn(new Mutator(CONFIG, options)),
+    open: (hooks) => sessionOn(new Mutator(CONFIG, { ...options, onFinalize: ([id]) => hooks.finalized(id) })),
   };
-  return gcChecks(subject, METHODS).map((check) => ({ ...check, share: check.share * part }));
+  return gcChecks(subject, METHODS).map((check) => ({
+    ...check,
+    share: check.share * part,
+    situations: (name === 'src' && MUST_REACH[check.name]) || [],
+    assess: (shown) => ({ vacuous: check.assess?.(shown).vacuous }),
+  }));
 }
 
 /** Our generational mutator, on each of our collectors. */
 export const GC_CHECKS: readonly Check[] = [
-  ...checksOf('lisp2', 0.05, { collector: (heap) => new Lisp2(heap, DEFAULT_SETTINGS) }),
-  ...checksOf('jonkers', 0.05, { collector: (heap) => new Jonkers(heap, DEFAULT_SETTINGS) }),
-  ...checksOf('src', 0.05, { collector: (heap) => new Src(heap, DEFAULT_SETTINGS) }),
-  ...checksOf('compressor', 0.05, { collector: (heap) => new Compressor(heap, DEFAULT_SETTINGS) }),
-  ...checksOf('src-parallel', 0.005, { collector: (heap) => new ParallelSrc(heap, DEFAULT_SETTINGS), shared: true }),
+  ...checksOf('lisp2', 0.02, { collector: (heap) => new Lisp2(heap, DEFAULT_SETTINGS) }),
+  ...checksOf('jonkers', 0.02, { collector: (heap) => new Jonkers(heap, DEFAULT_SETTINGS) }),
+  ...checksOf('src', 0.1, { collector: (heap) => new Src(heap, DEFAULT_SETTINGS) }),
+  ...checksOf('compressor', 0.02, { collector: (heap) => new Compressor(heap, DEFAULT_SETTINGS) }),
+  ...checksOf('src-parallel', 0.004, { collector: (heap) => new ParallelSrc(heap, DEFAULT_SETTINGS), shared: true }),
 ];

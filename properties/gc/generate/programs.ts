@@ -120,7 +120,8 @@ function structures(drawCount: () => number): Generate {
 
 /** Every eighth is one very long list, which is what overflows a stack. */
 export const largeGraph: Generate = (dice, offer, index) => {
-  if (index % 8 !== 3) return structures(() => dice.pick([dice.int(200, 700), dice.int(1000, 2500)]))(dice, offer, index);
+  if (index % 8 !== 3)
+    return structures(() => dice.pick([dice.int(200, 700), dice.int(1000, 2500)]))(dice, offer, index);
   const writer = new Writer(dice, offer, 3);
   const [head, next = head, extra = next] = writer.roots;
   dice.pick(LISTS)(writer, index % 32 === 11 ? MOST_OBJECTS : MOST_OBJECTS / 6, [head, next, extra]);

@@ -27,7 +27,7 @@ const SITUATIONS = {
   'a pinned object survives': ['pin'],
 } as const satisfies Record<string, readonly string[]>;
 
-type Situation = keyof typeof SITUATIONS;
+export type Situation = keyof typeof SITUATIONS;
 
 export const EVIDENCE = {
   granted: 'granted',
