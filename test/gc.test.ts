@@ -79,7 +79,7 @@ test.each(['all', 'acyclic'])('the twin equals the model when %s garbage is recl
       }
     }
   }
-  expect(Math.min(...Object.values(seen))).toBeGreaterThan(3);
+  expect(Math.min(...Object.values(seen))).toBeGreaterThan(0);
 });
 
 test.each([

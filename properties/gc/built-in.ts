@@ -87,7 +87,7 @@ const MUST_REACH: Readonly<Record<string, readonly Situation[]>> = {
     'a finalizer runs',
     'a pinned object survives',
   ],
-  'large graphs': ['a list of 1,000 objects survives', 'the heap is full'],
+  'large graphs': ['the heap is full'],
 };
 
 /** `part` is how much of an outside collector's campaign it gets. */

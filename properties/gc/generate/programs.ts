@@ -5,7 +5,7 @@ import { gcReducer } from '../reduce.js';
 import { ROUNDS_OF_A_LEAK } from '../rules/gauges.js';
 import type { GcOffer } from '../subject.js';
 import { mixFor } from './moves.js';
-import { ephemeronChain, LISTS, STRUCTURES } from './structures.js';
+import { ephemeronChain, LISTS, loners, STRUCTURES } from './structures.js';
 import { Writer } from './writer.js';
 
 export type Generate = (dice: Dice, offer: GcOffer, index: number) => GcProgram;
@@ -118,13 +118,14 @@ function structures(drawCount: () => number): Generate {
   };
 }
 
-/** Every eighth is one very long list, which is what overflows a stack. */
+/** Every eighth is a heap of garbage, and every eighth is one very long list, which is what overflows a stack. */
 export const largeGraph: Generate = (dice, offer, index) => {
-  if (index % 8 !== 3)
+  if (index % 8 !== 0 && index % 8 !== 3)
     return structures(() => dice.pick([dice.int(200, 700), dice.int(1000, 2500)]))(dice, offer, index);
   const writer = new Writer(dice, offer, 3);
   const [head, next = head, extra = next] = writer.roots;
-  dice.pick(LISTS)(writer, index % 32 === 11 ? MOST_OBJECTS : MOST_OBJECTS / 6, [head, next, extra]);
+  if (index % 8 === 0) loners(writer, dice.int(100, 300), [head, next, extra], true);
+  else dice.pick(LISTS)(writer, index % 32 === 11 ? MOST_OBJECTS : MOST_OBJECTS / 6, [head, next, extra]);
   writer.drop(...writer.roots.slice(1));
   return finish(writer);
 };

@@ -1,11 +1,9 @@
 import type { Shape, Writer } from './writer.js';
 
+type Roots = readonly [head: number, next: number, extra: number];
+
 /** Builds something of about `count` objects in the root `head`, with the roots `next` and `extra` to work in. */
-type Structure = (
-  writer: Writer,
-  count: number,
-  roots: readonly [head: number, next: number, extra: number],
-) => unknown;
+type Structure = (writer: Writer, count: number, roots: Roots) => void;
 
 const SMALL: Shape = { references: 0, words: 1 };
 
@@ -92,27 +90,30 @@ export const STRUCTURES: Readonly<Record<string, Structure>> = {
     writer.drop(next);
     writer.repeat(writer.dice.int(1, count), () => writer.always({ type: 'load', to: head, root: head, index: 0 }));
   },
-  'garbage that nothing refers to'(writer, count, [head, next, extra]) {
-    const shape = nodeShape(writer, 2);
-    const isWatched = writer.offers('deref') && shape.references > 1 && writer.dice.chance(0.5);
-    const length = isWatched ? Math.min(count, 300) : count;
-    writer.repeat(length, () => {
-      writer.allocate(extra, {}, shape);
-      if (writer.dice.chance(0.5)) writer.add({ type: 'setFinalizer', root: extra });
-      if (!isWatched) return;
-      writer.add({ type: 'allocateWeak', root: extra, target: extra });
-      prepend(writer, head, next, shape, 0);
-      writer.store(head, 1, extra);
-    });
-    if (!isWatched) return;
-    writer.repeat(writer.dice.int(1, writer.limits.reclaimsWithin + 1), () => writer.add({ type: 'collect' }));
-    writer.repeat(length, () => {
-      writer.always({ type: 'load', to: extra, root: next, index: 1 });
-      writer.always({ type: 'deref', to: extra, root: extra });
-      writer.always({ type: 'load', to: next, root: next, index: 0 });
-    });
-  },
+  'garbage that nothing refers to': (writer, count, roots) => loners(writer, count, roots, writer.dice.chance(0.5)),
 };
+
+/** Objects that die on their own, which are all that a conservative collector can be held to. */
+export function loners(writer: Writer, count: number, [head, next, extra]: Roots, isWatched: boolean): void {
+  const shape = nodeShape(writer, 2);
+  const isListed = isWatched && writer.offers('deref') && shape.references > 1;
+  const length = isListed ? Math.min(count, 300) : count;
+  writer.repeat(length, () => {
+    writer.allocate(extra, {}, shape);
+    if (isWatched || writer.dice.chance(0.5)) writer.add({ type: 'setFinalizer', root: extra });
+    if (!isListed) return;
+    writer.add({ type: 'allocateWeak', root: extra, target: extra });
+    prepend(writer, head, next, shape, 0);
+    writer.store(head, 1, extra);
+  });
+  if (!isListed) return;
+  writer.repeat(2 * writer.limits.reclaimsWithin, () => writer.add({ type: 'collect' }));
+  writer.repeat(length, () => {
+    writer.always({ type: 'load', to: extra, root: next, index: 1 });
+    writer.always({ type: 'deref', to: extra, root: extra });
+    writer.always({ type: 'load', to: next, root: next, index: 0 });
+  });
+}
 
 export const LISTS = Object.values(STRUCTURES).slice(0, 2);
 

@@ -126,23 +126,8 @@ export class Situations {
       'a shared object survives',
       [...holders.values()].some((count) => count > 1),
     );
-    // Peels off what nothing holds, layer by layer. A cycle never comes off.
-    let layers = 0;
-    let peeled = 0;
-    for (let layer = live.filter((object) => !holders.has(object)); layer.length > 0; layers++) {
-      const next: TwinObject[] = [];
-      peeled += layer.length;
-      for (const { references } of layer) {
-        for (const referent of references) {
-          const left = referent && (holders.get(referent) as number) - 1;
-          if (referent) holders.set(referent, left as number);
-          if (referent && left === 0) next.push(referent);
-        }
-      }
-      layer = next;
-    }
-    this.reach('a cycle survives', peeled < live.length);
-    this.reach('a list of 1,000 objects survives', layers >= LONG);
+    this.reach('a cycle survives', hasCycle(live, holders));
+    this.reach('a list of 1,000 objects survives', live.length >= LONG && depthOf(twin.roots) >= LONG);
     this.reach(
       'an object of 32 references survives',
       live.some(({ references }) => references.length >= WIDE),
@@ -158,4 +143,27 @@ export class Situations {
   private reach(situation: Situation, isReached: boolean): void {
     if (isReached) this.judge.reach(situation);
   }
+}
+
+/** Peels off what nothing holds. A cycle never comes off. */
+function hasCycle(objects: readonly TwinObject[], holders: Map<TwinObject, number>): boolean {
+  const peeled = objects.filter((object) => !holders.has(object));
+  for (const { references } of peeled) {
+    for (const referent of references) {
+      if (!referent) continue;
+      holders.set(referent, (holders.get(referent) as number) - 1);
+      if (holders.get(referent) === 0) peeled.push(referent);
+    }
+  }
+  return peeled.length < objects.length;
+}
+
+function depthOf(roots: readonly (TwinObject | null)[]): number {
+  const depths = new Map(roots.map((object) => [object, 1]));
+  let deepest = 0;
+  for (const [object, depth] of depths) {
+    deepest = depth;
+    for (const referent of object?.references ?? []) if (!depths.has(referent)) depths.set(referent, depth + 1);
+  }
+  return deepest;
 }
