@@ -1,8 +1,10 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { readCounterexampleFile, readTraceFile } from '../cli/readers/files.js';
-import { arbitraryHeap, arbitraryProgram, arbitraryTrace } from '../properties/index.js';
+import { readCounterexampleFile, readGcFile, readTraceFile } from '../cli/readers/files.js';
+import { typedLines } from '../cli/readers/typed-text.js';
+import { arbitraryGcProgram, arbitraryHeap, arbitraryProgram, arbitraryTrace } from '../properties/index.js';
+import { ALLOCATOR_OPERATIONS } from '../spec/allocator/operations.js';
 import {
   caseText,
   formatCounterexample,
@@ -12,10 +14,25 @@ import {
   parseCounterexample,
   parseTrace,
 } from '../spec/index.js';
+import { operationLine, parseOperation } from '../spec/short-term/trace-text.js';
+import { wordsOf } from '../spec/words.js';
+import { arbitraryDamage } from './damage.js';
 import { input, readHeap, stepsOf } from './reading.js';
 import { HEAP, hprof, MTRACE, REP, SNAPSHOT_NODES, snapshot, TRACE, VALGRIND } from './samples.js';
 
 const seeded = { seed: 1, numRuns: 150 };
+
+const failureOf = (reading) =>
+  reading.then(
+    () => undefined,
+    (error) => error,
+  );
+/** The errors that have no one place. */
+const OF_THE_WHOLE_FILE =
+  /it is empty|give it to|without calls|has none|no nodes|no space|needs? (an old|eden)|not a counterexample|format version|not valid JSON|cut off|no V8 heap|no heap dump|it lists|the limit is|come to more than/;
+const GC = 'gc\nallocate r0 1 2\nrepeat 3\n  store r0 0 null\n  copy r1 r0\ndone\ncollect\n';
+const PROGRAM = 'roots 2\nspace old capacity=99\nnew r0 1 2\nstore r0 0 r1\nfull\n';
+const ALL_STEPS = `config kappa 2\n${TRACE}thread t\nrepeat 2\nt: calloc c 3 8\naligned-alloc d 64 8\nfree-oldest c\ndone\n`;
 
 const COUNTEREXAMPLE = formatCounterexample({
   subject: 's',
@@ -25,7 +42,9 @@ const COUNTEREXAMPLE = formatCounterexample({
   case: parseTrace(TRACE),
 });
 const READERS = {
-  trace: [TRACE, stepsOf],
+  trace: [ALL_STEPS, stepsOf],
+  gc: [GC, async (content) => caseText(await readGcFile(await input(content)))],
+  program: [PROGRAM, async (content) => caseText(parseCase('program', await typedLines(await input(content))))],
   valgrind: [VALGRIND, stepsOf],
   mtrace: [MTRACE, stepsOf],
   rep: [REP, stepsOf],
@@ -97,6 +116,35 @@ describe('what we write reads back the same', () => {
     );
   });
 
+  test('a program for a collector', () => {
+    fc.assert(
+      fc.property(arbitraryGcProgram(), (program) => {
+        expect(parseCase('gc', caseText(program))).toEqual(program);
+      }),
+      { ...seeded, numRuns: 40 },
+    );
+  });
+
+  test("each of an allocator's operations, with sizes of up to 64 bits", () => {
+    const size = fc.oneof(fc.maxSafeNat(), fc.bigInt(2n ** 53n, 2n ** 64n - 1n));
+    const name = fc.constantFrom('a', 'B~2', 'größe', '7');
+    const alignment = fc.nat(30).map((power) => 2 ** power);
+    const operands = { object: name, mark: name, size, count: size, each: size, alignment };
+    const steps = Object.entries(ALLOCATOR_OPERATIONS).map(([type, declared]) =>
+      fc.record({
+        type: fc.constant(type),
+        thread: fc.option(name, { nil: undefined }),
+        ...Object.fromEntries(declared.operands.map((key) => [key, operands[key] ?? fc.nat()])),
+      }),
+    );
+    fc.assert(
+      fc.property(fc.oneof(...steps), (step) => {
+        expect(parseOperation(wordsOf(operationLine(step)))).toEqual(step);
+      }),
+      seeded,
+    );
+  });
+
   const hex = (value) => `0x${value.toString(16)}`;
   test.each([
     ['valgrind', '', (id, size) => `--7-- malloc(${size}) = ${hex(id)}`, (id) => `--7-- free(${hex(id)})`],
@@ -158,7 +206,7 @@ describe.each(Object.entries(READERS))('%s', (format, [sample, read]) => {
           'upper-case keywords': () =>
             lineBased((text) =>
               ['trace', 'heap'].includes(format)
-                ? text.replace(/^\w+|\w+=|locked|null/gm, (word) => word.toUpperCase())
+                ? text.replace(/^\w+\b(?!:)|\w+=|locked|null/gm, (word) => word.toUpperCase())
                 : text.toUpperCase(),
             ),
         };
@@ -167,34 +215,25 @@ describe.each(Object.entries(READERS))('%s', (format, [sample, read]) => {
     expect(await read(variants[variant]())).toEqual(await read(sample));
   });
 
-  test('gives a result or a typed error when it is damaged', () => {
-    const original = Buffer.from(sample);
-    const damage = fc.tuple(
-      fc.nat(original.length),
-      fc.oneof(fc.nat(3), fc.nat(original.length)),
-      fc.oneof(
-        fc.uint8Array({ maxLength: 3 }),
-        fc.constantFrom('-1', '99999999999', '1e999', '"', '[', '\n', '0.5').map((text) => Buffer.from(text)),
-      ),
-    );
-    return fc.assert(
-      fc.asyncProperty(fc.array(damage, { minLength: 1, maxLength: 3 }), fc.boolean(), async (edits, zipped) => {
-        const damaged = edits.reduce(
-          (bytes, [at, cut, insert]) => Buffer.concat([bytes.subarray(0, at), insert, bytes.subarray(at + cut)]),
-          zipped ? gzipSync(original) : original,
-        );
-        const outcome = await read(damaged).then(
-          () => 'read',
-          (error) => error,
-        );
-        expect(
-          outcome === 'read' || outcome instanceof OracleError || /^Z_/.test(outcome.code),
-          String(outcome.stack),
-        ).toBe(true);
+  test('gives a result, or an error with its place, when it is damaged', () =>
+    fc.assert(
+      fc.asyncProperty(arbitraryDamage(Buffer.from(sample)), async (damaged) => {
+        const error = await failureOf(read(damaged));
+        if (!error) return;
+        expect(error, error.stack).toBeInstanceOf(OracleError);
+        if (error.place === undefined) expect(error.reason).toMatch(OF_THE_WHOLE_FILE);
       }),
-      { seed: 1, numRuns: 400 },
-    );
-  });
+      { seed: 1, numRuns: 250 },
+    ));
+
+  test('gives a result or a typed error when its gzip is damaged', () =>
+    fc.assert(
+      fc.asyncProperty(arbitraryDamage(gzipSync(sample)), async (damaged) => {
+        const error = await failureOf(read(damaged));
+        expect(!error || error instanceof OracleError || /^Z_/.test(error.code), error?.stack).toBe(true);
+      }),
+      { seed: 1, numRuns: 30 },
+    ));
 });
 
 test('a line end that is split between chunks counts once', async () => {

@@ -167,7 +167,7 @@ export class Child {
   private takeLine(bytes: Buffer, start: number): number {
     const end = bytes.indexOf(10, start);
     if (end < 0) return 0;
-    const line = bytes.toString('latin1', start, end).trim();
+    const line = bytes.toString('utf8', start, end).trim();
     const { listener } = this.requests[this.answered] ?? {};
     try {
       if (++this.linesInReply > MOST_LINES_PER_REPLY) throw new Error(`a reply may have ${MOST_LINES_PER_REPLY} lines`);

@@ -56,11 +56,11 @@ function take(greeting: Greeting, [keyword, ...values]: string[]): boolean {
   match(keyword)
     .with('name', () => Object.assign(greeting, { name: values.join(' ') }))
     .with('offers', () => values.map((request) => greeting.offers.add(request)))
-    .with('shape', () =>
-      Object.assign(limits, {
-        shapes: [...((limits.shapes as unknown[]) ?? []), { references: Number(values[0]), data: Number(values[1]) }],
-      }),
-    )
+    .with('shape', () => {
+      const [references, data] = values.map(Number);
+      if (Number.isNaN(references + data)) throw new Error('expected "shape REFERENCES DATA"');
+      limits.shapes = [...((limits.shapes as unknown[]) ?? []), { references, data }];
+    })
     .with('limit', () => {
       if (!takeLimit(limits, values)) throw new Error('expected "limit NAME VALUE"');
     })
@@ -75,6 +75,8 @@ function take(greeting: Greeting, [keyword, ...values]: string[]): boolean {
 export function takeLimit(limits: Record<string, unknown>, [name = '', ...values]: readonly string[]): boolean {
   const key = name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
   if (values.length === 0 || (values.length > 1 && !LIST_LIMITS.includes(key))) return false;
+  if (!/^[a-z]\w*$/i.test(key) || key === 'shapes') return false;
+  if (LIST_LIMITS.includes(key) && values.map(Number).some(Number.isNaN)) return false;
   limits[key] = LIST_LIMITS.includes(key) ? values.map(Number) : valueFrom(values[0]);
   return true;
 }

@@ -18,7 +18,11 @@ export class Wire {
     if (word === undefined) throw new Error('a number is missing');
     if (!/^(-?\d{1,20}|0x[\da-f]{1,16})$/i.test(word)) throw new Error('expected a decimal or 0x number');
     const value = Number(word);
-    return value < EXACT_BELOW ? value : this.shortened(BigInt(word));
+    if (Math.abs(value) < EXACT_BELOW) return value;
+    // A language without unsigned numbers prints a tagged pointer as a negative one.
+    const exact = BigInt(word);
+    if (exact >= 2n ** 64n || exact < -(2n ** 63n)) throw new Error('a number has at most 64 bits');
+    return this.shortened(exact);
   }
 
   /** A number of a script's reply. All ones is −1, as in the line protocol. */
