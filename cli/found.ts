@@ -10,8 +10,6 @@ export interface Found {
   readonly functions: readonly CFunction[];
   readonly limits: AllocatorLimits;
   readonly remarks: readonly string[];
-  /** The functions' names in the file, where they are not C's after the prefix. */
-  readonly names?: readonly string[];
 }
 
 const FOUND = new WeakMap<Check, Found>();
@@ -29,7 +27,8 @@ export async function checksOfFound(found: Found): Promise<Check[]> {
 export function introductionOf([check]: readonly Check[]): { json: object; text: string[] } {
   const found = FOUND.get(check);
   if (!found) return { json: {}, text: [] };
-  const { prefix, functions, limits, remarks, names = functions.map((name) => prefix + name) } = found;
+  const { prefix, functions, limits, remarks } = found;
+  const names = functions.map((name) => prefix + name);
   const missing = C_FUNCTIONS.filter((name) => !functions.includes(name)).map((name) => prefix + name);
   return {
     json: { found: names, missing, assumed: limits, remarks },

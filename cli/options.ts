@@ -71,6 +71,7 @@ export function withSubjectOptions(command: Command): Command {
     .addOption(way('--module <file>', 'a JavaScript or TypeScript file whose default export is a subject'))
     .addOption(way('--exec <command>', 'a shell command that speaks the line protocol'))
     .addOption(way('--library <file>', 'a shared library that defines malloc'))
+    .addOption(way('--wasm <file>', 'a WebAssembly module that exports malloc'))
     .option('--prefix <text>', 'what the names of its functions start with, such as my_ for my_malloc')
     .option('--limits <text>', 'where it promises less or more than C, such as "max-size 4096; alignment 8"');
 }

@@ -9,6 +9,7 @@ import { printable } from '../properties/report/describe.js';
 import { badInput, quote } from '../spec/errors.js';
 import { checksOfFound } from './found.js';
 import { openLibrary } from './library.js';
+import { openWasm } from './wasm.js';
 
 /** Where subjects come from. Plain data, so that each job can load the same ones. */
 export interface Source {
@@ -43,7 +44,9 @@ export async function loadSubjects(source: Source): Promise<Check[][]> {
   if ((prefix ?? limits) !== undefined && (library ?? wasm) === undefined)
     throw badInput('--prefix and --limits go with --library or --wasm; any other subject declares its own');
   if (!isOutside(source)) return names.length === 0 ? BUILT_IN_NAMES.map(builtInChecks) : Promise.all(names.map(named));
-  const found = library !== undefined ? await openLibrary(library, prefix ?? '', limits) : undefined;
+  const file = library ?? wasm;
+  const found =
+    file === undefined ? undefined : await (file === library ? openLibrary : openWasm)(file, prefix ?? '', limits);
   const subjects = found
     ? [found.subject]
     : module === undefined
@@ -52,7 +55,7 @@ export async function loadSubjects(source: Source): Promise<Check[][]> {
   const unknown = names.find((name) => subjects.every((subject) => subject?.name !== name));
   if (unknown)
     throw badInput(
-      `${module ?? exec ?? library ?? wasm} has no subject ${quote(unknown)}, only ${subjects.map((subject) => subject?.name).join(', ')}`,
+      `${module ?? exec ?? file} has no subject ${quote(unknown)}, only ${subjects.map((subject) => subject?.name).join(', ')}`,
     );
   const all: Check[][] = [];
   for (const subject of subjects)
