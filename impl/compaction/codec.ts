@@ -31,7 +31,8 @@ export function loadHeap(heap: Heap, shared = false): FlatHeap {
       end = object.address + object.sizeWords;
       memory[object.address] = encodeHeader(object.header);
       memory[object.address + CLASS_WORD] = classWords[index];
-      memory.set(object.data, object.address + HEADER_WORDS);
+      let word = object.address + HEADER_WORDS;
+      for (const datum of object.data) memory[word++] = datum;
       const weakFields = weakFieldsOf(object);
       let slot = end - object.references.length - weakFields.length;
       for (const target of weakFields) memory[slot++] = target ?? NULL;
@@ -120,13 +121,12 @@ function readObject({ memory, heapEnd, extras: table }: FlatHeap, address: Addre
     const slot = firstKey + EPHEMERON_WORDS * index;
     return { key: referenceFrom(memory[slot]), value: referenceFrom(memory[slot + 1]) };
   });
-  return {
-    ...object,
-    ...(extras.weak > 0 && { weak: referencesIn(memory, firstWeak, firstKey) }),
-    ...(extras.ephemerons > 0 && { ephemerons }),
-    ...(extras.pinned && { pinned: true }),
-    ...(extras.finalizer && { finalizer: true }),
-  };
+  return Object.assign(object, {
+    weak: extras.weak > 0 ? referencesIn(memory, firstWeak, firstKey) : undefined,
+    ephemerons: extras.ephemerons > 0 ? ephemerons : undefined,
+    pinned: extras.pinned || undefined,
+    finalizer: extras.finalizer || undefined,
+  });
 }
 
 function referencesIn(memory: Int32Array, start: Address, end: Address): Reference[] {

@@ -54,7 +54,7 @@ function updateBackwardAndMove(work: Work, heap: Heap): void {
 function thread(work: Work, slot: Slot): void {
   const target = pointerIn(work, slot);
   if (target === null) return;
-  write(work, slot, { ...present(work.markWords, target) });
+  write(work, slot, present(work.markWords, target));
   work.markWords.set(target, { kind: 'threaded', slot });
 }
 

@@ -1,4 +1,4 @@
-import { fieldIndex, fieldsOf, mapFields } from '../../spec/compaction/fields.js';
+import { fieldIndex, fieldsOf, withExtras } from '../../spec/compaction/fields.js';
 import {
   type Address,
   type CollectorSettings,
@@ -16,8 +16,11 @@ import { survival } from './reachability.js';
 
 /** What every sliding compactor must compute: the reachable objects, in order, packed after the dense prefix and after each pin. */
 export function slide(heap: Heap): Heap {
-  const { settled } = survival(heap);
-  return relocate(heap, settled, destinationsOf(heap.spaces, settled));
+  return pack(heap, survival(heap).settled);
+}
+
+export function pack(heap: Heap, survivors: readonly HeapObject[]): Heap {
+  return relocate(heap, survivors, destinationsOf(heap.spaces, survivors));
 }
 
 export function allowanceWords(space: Space): number {
@@ -53,21 +56,33 @@ export function destinationsOf(spaces: readonly Space[], live: readonly HeapObje
 /** Keeps `survivors` only, each at its destination, with every pointer following its target. */
 export function relocate(heap: Heap, survivors: readonly HeapObject[], to: ReadonlyMap<Address, Address>): Heap {
   const follow = (target: Reference): Reference => (target === null ? null : present(to, target));
-  const objects = survivors.map((object) => ({
-    ...object,
-    address: present(to, object.address),
-    classAddress: follow(object.classAddress),
-    ...mapFields(object, follow),
-  }));
-  const roots = heap.roots.map((root) => ({ ...root, target: follow(root.target) }));
+  const objects = survivors.map((object) => rebuilt(object, present(to, object.address), follow));
+  const roots = heap.roots.map(({ target, registeredTwice }) => ({ target: follow(target), registeredTwice }));
   return { spaces: fitted(heap.spaces, objects), objects, roots };
+}
+
+/** `object` at another address, perhaps with another header, and with each pointer changed. */
+export function rebuilt(
+  object: HeapObject,
+  address: Address,
+  follow: (target: Reference, position: number | 'class') => Reference,
+  header = object.header,
+): HeapObject {
+  const { name, sizeWords, data } = object;
+  const classAddress = follow(object.classAddress, 'class');
+  return withExtras(
+    { name, address, sizeWords, header, classAddress, data, references: object.references.map(follow) },
+    object,
+    follow,
+  );
 }
 
 /** The spaces with each top at the end of its last object. */
 export function fitted(spaces: readonly Space[], objects: readonly HeapObject[]): Space[] {
   return spaces.map((space) => {
+    const { role, start, capacityWords, deadRatio } = space;
     const last = objects.findLast(({ address }) => contains(space, address));
-    return { ...space, top: last ? last.address + last.sizeWords : space.start };
+    return { role, start, top: last ? last.address + last.sizeWords : start, capacityWords, deadRatio };
   });
 }
 
@@ -113,7 +128,13 @@ export function countReferents(targets: readonly Reference[]): Map<Address, numb
 
 /** The entries that SRC's overflow table needs when it has no bound. */
 export function overflowDemand(heap: Heap, rootPolicy: CollectorSettings['rootPolicy']): number {
-  const fields = survival(heap).settled.flatMap(fieldsOf);
+  return demandOfSurvivors({ ...heap, objects: survival(heap).settled }, rootPolicy);
+}
+
+/** The same for a heap that has only survivors. */
+export function demandOfSurvivors(heap: Heap, rootPolicy: CollectorSettings['rootPolicy']): number {
+  const fields: Reference[] = [];
+  for (const object of heap.objects) for (const target of fieldsOf(object)) fields.push(target);
   const roots = heap.roots.map((root) => root.target);
   const referents = countReferents(rootPolicy === 'thread' ? [...fields, ...roots] : fields);
   const rootEntries = rootPolicy === 'thread' ? 0 : roots.filter((target) => target !== null).length;

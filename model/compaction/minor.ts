@@ -10,7 +10,7 @@ import {
   YOUNG_ROLES,
 } from '../../spec/compaction/heap.js';
 import { present } from '../draft.js';
-import { relocate } from './meaning.js';
+import { rebuilt, relocate } from './meaning.js';
 import { objectsByAddress, settled } from './reachability.js';
 
 export function spaceOf(heap: Heap, role: SpaceRole): Space | undefined {
@@ -47,7 +47,11 @@ export function minorCollection(heap: Heap, tenuringAge: number): Heap | undefin
     const destination = stays ? 'survivor' : 'old';
     destinations.set(address, tops[destination]);
     tops[destination] += sizeWords;
-    return { ...object, header: { ...header, age: stays ? header.age + 1 : 0 } };
+    return rebuilt(object, address, (target) => target, {
+      hash: header.hash,
+      locked: header.locked,
+      age: stays ? header.age + 1 : 0,
+    });
   };
   const evacuate = (targets: readonly Reference[]): void => {
     const queue = new Set(targets);

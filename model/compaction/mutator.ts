@@ -1,6 +1,5 @@
-import type { Draft } from 'immer';
 import { match, P } from 'ts-pattern';
-import { type Fields, mapFields, weakFieldsOf } from '../../spec/compaction/fields.js';
+import { type Fields, weakFieldsOf, withExtras } from '../../spec/compaction/fields.js';
 import {
   type Address,
   BLANK_HEADER,
@@ -23,7 +22,6 @@ import {
 } from '../../spec/compaction/program.js';
 import type { Refusal } from '../../spec/errors.js';
 import { isWhole } from '../../spec/words.js';
-import { produce } from '../draft.js';
 import { refusal } from '../refusal.js';
 import {
   type Collected,
@@ -34,6 +32,7 @@ import {
   homeOf,
   type Room,
 } from './allocation.js';
+import { fitted, rebuilt } from './meaning.js';
 
 export interface MutatorState {
   readonly config: MutatorConfig;
@@ -49,7 +48,7 @@ export interface MutatorStep {
   readonly events: readonly MutatorEvent[];
 }
 
-type State = Draft<MutatorState>;
+type Change = (object: HeapObject) => Partial<HeapObject>;
 type Shape = { readonly sizeWords: number; readonly references: number };
 
 export function initialMutator(config: MutatorConfig): MutatorState {
@@ -61,15 +60,10 @@ export function initialMutator(config: MutatorConfig): MutatorState {
 export function stepMutator(state: MutatorState, operation: MutatorOperation): MutatorStep {
   const refused = objection(state.heap, operation);
   if (refused) return { state, events: [refused] };
-  const edit = (recipe: (draft: State) => unknown): MutatorStep => ({
-    state: produce(state, recipe),
-    events: [],
-  });
-  const setRoot = (root: number, target: Reference): MutatorStep =>
-    edit((draft) => Object.assign(draft.heap.roots[root], { target }));
-  const editHeld = (root: number, recipe: (object: Draft<HeapObject>) => unknown): MutatorStep =>
-    edit((draft) => recipe(draft.heap.objects[indexHeld(state.heap, root)]));
-  const collected = ({ heap, events }: Room): MutatorStep => ({ state: { ...state, heap }, events });
+  const silently = (next: MutatorState): MutatorStep => ({ state: next, events: [] });
+  const setRoot = (root: number, target: Reference): MutatorStep => silently(withRoot(state, root, target));
+  const editHeld = (root: number, change: Change): MutatorStep => silently(withHeld(state, root, change));
+  const collected = ({ heap, events }: Room): MutatorStep => ({ state: withHeap(state, heap), events });
   const { heap, config } = state;
   return match(operation)
     .with({ type: 'new' }, ({ root, ...fields }) => allocate(state, root, shapeOf(fields)))
@@ -82,14 +76,14 @@ export function stepMutator(state: MutatorState, operation: MutatorOperation): M
     .with({ type: 'copy' }, ({ root, from }) => setRoot(root, heap.roots[from].target))
     .with({ type: 'clear' }, ({ root }) => setRoot(root, null))
     .with({ type: 'store' }, ({ owner, index, root }) =>
-      editHeld(owner, (object) => object.references.splice(index, 1, heap.roots[root].target)),
+      editHeld(owner, ({ references }) => ({ references: references.with(index, heap.roots[root].target) })),
     )
     .with({ type: 'set' }, ({ owner, index, value }) =>
-      editHeld(owner, (object) => object.data.splice(index, 1, value)),
+      editHeld(owner, ({ data }) => ({ data: data.with(index, value) })),
     )
     .with({ type: 'get' }, ({ owner, index }) => answer(state, held(heap, owner).data[index]))
     .with({ type: P.union('lock', 'unlock') }, ({ type, root }) =>
-      editHeld(root, (object) => Object.assign(object.header, { locked: type === 'lock' })),
+      editHeld(root, ({ header: { hash, age } }) => ({ header: { hash, locked: type === 'lock', age } })),
     )
     .with({ type: 'weak' }, ({ root, target }) => allocateWeak(state, root, { references: [], weak: [target] }))
     .with({ type: 'ephemeron' }, ({ root, key, target }) =>
@@ -100,10 +94,8 @@ export function stepMutator(state: MutatorState, operation: MutatorOperation): M
       const [itsKey, value] = weakFieldsOf(held(heap, owner));
       return setRoot(root, itsKey === held(heap, key).address ? value : null);
     })
-    .with({ type: 'finalizer' }, ({ root }) => editHeld(root, (object) => Object.assign(object, { finalizer: true })))
-    .with({ type: P.union('pin', 'unpin') }, ({ type, root }) =>
-      editHeld(root, (object) => Object.assign(object, { pinned: type === 'pin' })),
-    )
+    .with({ type: 'finalizer' }, ({ root }) => editHeld(root, () => ({ finalizer: true })))
+    .with({ type: P.union('pin', 'unpin') }, ({ type, root }) => editHeld(root, () => ({ pinned: type === 'pin' })))
     .with({ type: 'hash' }, ({ root }) => hash(state, root))
     .with({ type: 'full' }, () => collected(collectFull(heap)))
     .with({ type: 'minor' }, () => collected(collectMinor(heap, config)))
@@ -163,6 +155,22 @@ const indexHeld = (heap: Heap, root: number): number =>
 const held = (heap: Heap, root: number): HeapObject => heap.objects[indexHeld(heap, root)];
 const answer = (state: MutatorState, value: number): MutatorStep => ({ state, events: [{ type: 'value', value }] });
 
+function withHeap({ config, objectsMade, lastHash }: MutatorState, heap: Heap): MutatorState {
+  return { config, heap, objectsMade, lastHash };
+}
+
+function withRoot(state: MutatorState, root: number, target: Reference): MutatorState {
+  const { spaces, objects, roots } = state.heap;
+  return withHeap(state, { spaces, objects, roots: roots.with(root, { target, registeredTwice: false }) });
+}
+
+function withHeld(state: MutatorState, root: number, change: Change): MutatorState {
+  const { spaces, objects, roots } = state.heap;
+  const object = held(state.heap, root);
+  const changed = rebuilt({ ...object, ...change(object) }, object.address, (target) => target);
+  return withHeap(state, { spaces, objects: objects.with(indexHeld(state.heap, root), changed), roots });
+}
+
 function shapeOf({ references, data }: { references: number; data: number }): Shape {
   return { sizeWords: HEADER_WORDS + references + data, references };
 }
@@ -171,45 +179,43 @@ function shapeOf({ references, data }: { references: number; data: number }): Sh
 function hash(state: MutatorState, root: number): MutatorStep {
   const known = held(state.heap, root).header.hash;
   if (known !== 0) return answer(state, known);
-  const hashed = produce(state, (draft) => {
-    draft.lastHash = (state.lastHash % MAX_HASH) + 1;
-    draft.heap.objects[indexHeld(state.heap, root)].header.hash = draft.lastHash;
-  });
-  return answer(hashed, hashed.lastHash);
+  const lastHash = (state.lastHash % MAX_HASH) + 1;
+  const hashed = withHeld(state, root, ({ header: { locked, age } }) => ({ header: { hash: lastHash, locked, age } }));
+  return answer({ ...hashed, lastHash }, lastHash);
 }
 
 function allocate(state: MutatorState, root: number, shape: Shape, classRoot?: number): MutatorStep {
-  return withRoom(state, homeOf(state.heap, state.config, shape.sizeWords), shape.sizeWords, (draft, address) => {
-    insert(draft, address, shape, classRoot === undefined ? null : draft.heap.roots[classRoot].target);
-    draft.heap.roots[root].target = address;
+  return withRoom(state, homeOf(state.heap, state.config, shape.sizeWords), shape.sizeWords, (roomy, address) => {
+    const itsClass = classRoot === undefined ? null : roomy.heap.roots[classRoot].target;
+    return withRoot(withObject(roomy, newObject(roomy, address, shape, itsClass)), root, address);
   });
 }
 
 /** `fields` name roots, which are read after any collection that makes the room. */
 function allocateWeak(state: MutatorState, root: number, fields: Fields<number>): MutatorStep {
   const sizeWords = HEADER_WORDS + WEAK_DATA_WORDS + weakFieldsOf(fields).length;
-  return withRoom(state, homeOf(state.heap, state.config, sizeWords), sizeWords, (draft, address) => {
-    const { roots } = draft.heap;
-    const object = insert(draft, address, { sizeWords, references: 0 }, null);
-    Object.assign(
-      object,
-      mapFields(fields, (index) => roots[index].target),
-    );
-    object.data.length = WEAK_DATA_WORDS;
-    roots[root].target = address;
+  return withRoom(state, homeOf(state.heap, state.config, sizeWords), sizeWords, (roomy, address) => {
+    const plain = newObject(roomy, address, { sizeWords, references: 0 }, null, new Array(WEAK_DATA_WORDS).fill(0));
+    const object = withExtras(plain, fields, (index) => roomy.heap.roots[index].target);
+    return withRoot(withObject(roomy, object), root, address);
   });
 }
 
 /** Makes a metaclass and a class, and the root class if there is none. It always asks for room for all three. */
 function defineClass(state: MutatorState, root: number, instances: Shape): MutatorStep {
   const wordsNeeded = 2 * METACLASS_SHAPE.sizeWords + CLASS_SHAPE.sizeWords;
-  return withRoom(state, 'permanent', wordsNeeded, (draft, address) => {
+  return withRoom(state, 'permanent', wordsNeeded, (roomy, address) => {
     const rootClass = state.heap.spaces[0].start;
-    if (address === rootClass) insert(draft, address, METACLASS_SHAPE, rootClass, METACLASS_SHAPE);
     const metaclass = address === rootClass ? address + METACLASS_SHAPE.sizeWords : address;
-    insert(draft, metaclass, METACLASS_SHAPE, rootClass, CLASS_SHAPE);
-    insert(draft, metaclass + METACLASS_SHAPE.sizeWords, CLASS_SHAPE, metaclass, instances);
-    draft.heap.roots[root].target = metaclass + METACLASS_SHAPE.sizeWords;
+    const itsClass = metaclass + METACLASS_SHAPE.sizeWords;
+    let next = roomy;
+    const define = (at: Address, shape: Shape, classAddress: Address, describes: Shape): void => {
+      next = withObject(next, newObject(next, at, shape, classAddress, [describes.sizeWords, describes.references]));
+    };
+    if (address === rootClass) define(address, METACLASS_SHAPE, rootClass, METACLASS_SHAPE);
+    define(metaclass, METACLASS_SHAPE, rootClass, CLASS_SHAPE);
+    define(itsClass, CLASS_SHAPE, metaclass, instances);
+    return withRoot(next, root, itsClass);
   });
 }
 
@@ -217,37 +223,43 @@ function withRoom(
   state: MutatorState,
   home: SpaceRole,
   sizeWords: number,
-  build: (draft: State, address: Address) => void,
+  build: (roomy: MutatorState, address: Address) => MutatorState,
 ): MutatorStep {
   const { heap, events, address } = findRoom(state.heap, state.config, home, sizeWords);
-  if (address === undefined) {
-    return { state: { ...state, heap }, events: [...events, refusal('heap-full', `no room for ${sizeWords} words`)] };
-  }
-  return { state: produce({ ...state, heap }, (draft) => build(draft, address)), events };
+  const roomy = withHeap(state, heap);
+  if (address !== undefined) return { state: build(roomy, address), events };
+  return { state: roomy, events: [...events, refusal('heap-full', `no room for ${sizeWords} words`)] };
 }
 
-function insert(
-  draft: State,
+function newObject(
+  { objectsMade }: MutatorState,
   address: Address,
-  shape: Shape,
+  { sizeWords, references }: Shape,
   classAddress: Reference,
-  describes?: Shape,
-): Draft<HeapObject> {
-  const { sizeWords, references } = shape;
-  const { objects, spaces } = draft.heap;
-  draft.objectsMade += 1;
-  const object = {
-    name: `o${draft.objectsMade}`,
+  data: number[] = new Array(sizeWords - HEADER_WORDS - references).fill(0),
+): HeapObject {
+  const name = `o${objectsMade + 1}`;
+  return {
+    name,
     address,
     sizeWords,
     header: BLANK_HEADER,
     classAddress,
-    data: describes
-      ? [describes.sizeWords, describes.references]
-      : new Array(sizeWords - HEADER_WORDS - references).fill(0),
+    data,
     references: new Array(references).fill(null),
   };
-  objects.splice(objects.findLastIndex((other) => other.address < address) + 1, 0, object);
-  for (const space of spaces) if (contains(space, address)) space.top = Math.max(space.top, address + sizeWords);
-  return object;
+}
+
+function withObject({ config, heap, objectsMade, lastHash }: MutatorState, object: HeapObject): MutatorState {
+  const objects = heap.objects.toSpliced(
+    heap.objects.findLastIndex(({ address }) => address < object.address) + 1,
+    0,
+    object,
+  );
+  return {
+    config,
+    heap: { spaces: fitted(heap.spaces, objects), objects, roots: heap.roots },
+    objectsMade: objectsMade + 1,
+    lastHash,
+  };
 }

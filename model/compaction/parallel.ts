@@ -9,7 +9,7 @@ import {
   type HeapObject,
   type Slot,
 } from '../../spec/compaction/heap.js';
-import { present, produce } from '../draft.js';
+import { present } from '../draft.js';
 import { adjustAlways, adjustIfMoved } from './lisp2.js';
 import { type Plan, planFor } from './parallel-plan.js';
 import { objectsByAddress } from './reachability.js';
@@ -18,6 +18,7 @@ import {
   type Collection,
   classSlotOf,
   closeWorkspace,
+  copyOf,
   fallBack,
   fieldSlotsOf,
   type MarkWord,
@@ -127,7 +128,26 @@ export function canStep(setting: Setting, state: ParallelState, index: number): 
 }
 
 export function stepWorker(setting: Setting, state: ParallelState, index: number): ParallelState {
-  return produce(state, (draft) => execute(setting, draft, index));
+  const next = editable(state);
+  execute(setting, next, index);
+  return next;
+}
+
+function editable({ workspace, workers, blocksClaimed, overwritten }: ParallelState): Draft<ParallelState> {
+  return {
+    workspace: copyOf(workspace),
+    workers: workers.map(({ todo, queue, overflow, barriersPassed, claimed }) => {
+      return {
+        todo: [...todo],
+        queue: queue.map((task) => [...task]),
+        overflow: [...overflow],
+        barriersPassed,
+        claimed,
+      };
+    }),
+    blocksClaimed,
+    overwritten,
+  };
 }
 
 /**
@@ -145,23 +165,21 @@ export function parallelSrc(
     return { ...serial, events: [{ type: 'ran-serially' }, ...serial.events] };
   }
   const setting = settingFor(heap, settings, protocol);
-  const final = produce(initialParallel(setting), (draft) => {
-    const indices = [...draft.workers.keys()];
-    for (let step = 0; ; step++) {
-      const next = indices
-        .map((offset) => ((schedule[step] ?? step) + offset) % indices.length)
-        .find((index) => canStep(setting, draft, index));
-      if (next === undefined) return;
-      execute(setting, draft, next);
-    }
-  });
-  return collectionFrom(heap, final);
+  const state = editable(initialParallel(setting));
+  const indices = [...state.workers.keys()];
+  for (let step = 0; ; step++) {
+    const inTurn = (offset: number): number => ((schedule[step] ?? step) + offset) % indices.length;
+    const offset = indices.find((candidate) => canStep(setting, state, inTurn(candidate)));
+    if (offset === undefined) return collectionFrom(heap, state);
+    execute(setting, state, inTurn(offset));
+  }
 }
 
 export function collectionFrom(heap: Heap, { workspace, workers, overwritten }: ParallelState): Collection {
   if (workers.some(({ todo }) => todo.length > 0)) throw new Error('the workers wait for each other');
   if (overwritten) throw new Error(`${overwritten} is overwritten before it has moved`);
-  const restored = produce({ ...workspace, overflow: workers.flatMap(({ overflow }) => overflow) }, restoreHeaders);
+  const restored = copyOf({ ...workspace, overflow: workers.flatMap(({ overflow }) => overflow) });
+  restoreHeaders(restored);
   return {
     heap: closeWorkspace(heap, restored),
     events: restored.events,

@@ -1,5 +1,9 @@
+import { isPlain } from '../../spec/compaction/fields.js';
 import type { Address, Heap, HeapObject, Reference } from '../../spec/compaction/heap.js';
 import { present } from '../draft.js';
+
+const NONE: readonly never[] = [];
+const CLEARED = { key: null, value: null };
 
 export function objectsByAddress(heap: Heap): Map<Address, HeapObject> {
   const objects = new Map<Address, HeapObject>();
@@ -19,6 +23,10 @@ export interface Survival {
 export function survival(heap: Heap): Survival {
   const pinned = heap.objects.filter((object) => object.pinned).map(({ address }) => address);
   const strong = reach(heap, [...heap.roots.map((root) => root.target), ...pinned]);
+  if (heap.objects.every(isPlain)) {
+    const live = heap.objects.filter(({ address }) => strong.has(address));
+    return { live, settled: live };
+  }
   const objects = heap.objects.map((object) => settled(object, strong));
   const due = heap.objects.filter(({ finalizer, address }) => finalizer && !strong.has(address));
   const kept = due.length > 0 ? reach({ ...heap, objects }, [...strong, ...due.map(({ address }) => address)]) : strong;
@@ -39,10 +47,10 @@ function reach(heap: Heap, from: readonly Reference[]): Set<Reference> {
   // A Set's iterator also visits what is added on the way.
   for (const address of reached) {
     if (address === null) continue;
-    const { classAddress, references, ephemerons = [] } = present(objects, address);
+    const { classAddress, references, ephemerons = NONE } = present(objects, address);
     reached.add(classAddress);
     for (const target of references) reached.add(target);
-    for (const value of valuesAwaiting.get(address) ?? []) reached.add(value);
+    for (const value of valuesAwaiting.get(address) ?? NONE) reached.add(value);
     for (const { key, value } of ephemerons) {
       if (key !== null && reached.has(key)) reached.add(value);
       else if (valuesAwaiting.has(key)) present(valuesAwaiting, key).push(value);
@@ -55,14 +63,15 @@ function reach(heap: Heap, from: readonly Reference[]): Set<Reference> {
 
 /** An object as a collection leaves it that has found `strong` to be the strongly reachable objects. */
 export function settled(object: HeapObject, strong: ReadonlySet<Reference>): HeapObject {
-  if (!object.weak && !object.ephemerons && !object.finalizer) return object;
-  const { weak, ephemerons, finalizer, ...rest } = object;
-  return {
-    ...rest,
-    ...(weak && { weak: weak.map((target) => (strong.has(target) ? target : null)) }),
-    ...(ephemerons && { ephemerons: ephemerons.map((pair) => (strong.has(pair.key) ? pair : CLEARED)) }),
-    ...(finalizer && strong.has(object.address) && { finalizer }),
-  };
+  if (isPlain(object)) return object;
+  const { name, address, sizeWords, header, classAddress, data, references } = object;
+  return Object.assign(
+    { name, address, sizeWords, header, classAddress, data, references },
+    {
+      weak: object.weak?.map((target) => (strong.has(target) ? target : null)),
+      ephemerons: object.ephemerons?.map((pair) => (strong.has(pair.key) ? pair : CLEARED)),
+      pinned: object.pinned,
+      finalizer: strong.has(address) ? object.finalizer : undefined,
+    },
+  );
 }
-
-const CLEARED = { key: null, value: null };

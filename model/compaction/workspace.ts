@@ -1,6 +1,5 @@
 import type { Draft } from 'immer';
-import { match } from 'ts-pattern';
-import { fieldsOf, mapFields } from '../../spec/compaction/fields.js';
+import { fieldsOf } from '../../spec/compaction/fields.js';
 import {
   type Address,
   BLANK_HEADER,
@@ -12,8 +11,8 @@ import {
   rootSlot,
   type Slot,
 } from '../../spec/compaction/heap.js';
-import { present, produce } from '../draft.js';
-import { fitted, slotAt, slotValues } from './meaning.js';
+import { present } from '../draft.js';
+import { fitted, rebuilt, slotAt, slotValues } from './meaning.js';
 import type { Survival } from './reachability.js';
 
 /** What a collector may put in a mark word. Jonkers also passes these through slots. */
@@ -54,10 +53,25 @@ export interface Collection {
 export function runPhases(heap: Heap, phases: Readonly<Record<string, Phase>>): Collection {
   let workspace = openWorkspace(heap);
   const history = Object.entries(phases).map(([name, phase]) => {
-    workspace = produce(workspace, (work) => phase(work, heap));
+    const work = copyOf(workspace);
+    phase(work, heap);
+    workspace = work;
     return { name, workspace };
   });
   return { heap: closeWorkspace(heap, workspace), events: workspace.events, phases: history };
+}
+
+/** For a phase to change. Entries are replaced, never changed, so the copy can be shallow. */
+export function copyOf(workspace: Workspace): Work {
+  return {
+    markWords: new Map(workspace.markWords),
+    slots: new Map(workspace.slots),
+    placed: new Map(workspace.placed),
+    savedHeaders: new Map(workspace.savedHeaders),
+    overflow: [...workspace.overflow],
+    fellBack: workspace.fellBack,
+    events: [...workspace.events],
+  };
 }
 
 export function openWorkspace(heap: Heap): Workspace {
@@ -74,22 +88,23 @@ export function openWorkspace(heap: Heap): Workspace {
 
 /** Reads the heap off the workspace: only what the phases wrote counts. */
 export function closeWorkspace(heap: Heap, workspace: Workspace): Heap {
-  const finalized = new Set(workspace.events.map((event) => event.type === 'finalized' && event.object));
+  const finalized = new Set(
+    workspace.events.filter((event) => event.type === 'finalized').map((event) => event.object),
+  );
   const objects = heap.objects
     .filter((object) => workspace.placed.has(object.address))
-    .map(({ finalizer, ...object }) => ({
-      ...object,
-      ...(finalizer && !finalized.has(object.name) && { finalizer }),
-      address: present(workspace.placed, object.address),
-      header: match(present(workspace.markWords, object.address))
-        .with({ kind: 'unmarked' }, ({ header }) => header)
-        .otherwise(({ kind }) => {
-          throw new Error(`the mark word of ${object.name} is left ${kind}`);
-        }),
-      classAddress: pointerIn(workspace, classSlotOf(object)),
-      ...mapFields(object, (_, position) => pointerIn(workspace, slotAt(object, position))),
-    }));
-  const roots = heap.roots.map((root, index) => ({ ...root, target: pointerIn(workspace, rootSlot(index)) }));
+    .map((object) => {
+      const word = present(workspace.markWords, object.address);
+      if (word.kind !== 'unmarked') throw new Error(`the mark word of ${object.name} is left ${word.kind}`);
+      const read = (_: Reference, position: number | 'class'): Reference =>
+        pointerIn(workspace, position === 'class' ? classSlotOf(object) : slotAt(object, position));
+      const after = rebuilt(object, present(workspace.placed, object.address), read, word.header);
+      return finalized.has(object.name) ? Object.assign(after, { finalizer: undefined }) : after;
+    });
+  const roots = heap.roots.map(({ registeredTwice }, index) => ({
+    target: pointerIn(workspace, rootSlot(index)),
+    registeredTwice,
+  }));
   return { spaces: fitted(heap.spaces, objects), objects, roots };
 }
 
@@ -132,6 +147,7 @@ export function markAndSaveHeader(work: Work, { address, header }: HeapObject): 
 /** The end of marking: clears the weak fields of survivors whose targets died, and names the finalizers that are due. */
 export function settleWeakFields(work: Work, { live, settled }: Survival): void {
   live.forEach((object, index) => {
+    if (settled[index] === object) return;
     const fields = fieldsOf(object);
     fieldsOf(settled[index]).forEach((target, position) => {
       if (target !== fields[position]) write(work, slotAt(object, position), target);

@@ -36,7 +36,10 @@ const NONE: readonly never[] = [];
 
 /** The weak fields, then each ephemeron's key and value. */
 export function weakFieldsOf<T>({ weak = NONE, ephemerons }: Fields<T>): readonly T[] {
-  return ephemerons ? [...weak, ...ephemerons.flatMap(({ key, value }) => [key, value])] : weak;
+  if (!ephemerons) return weak;
+  const fields = [...weak];
+  for (const { key, value } of ephemerons) fields.push(key, value);
+  return fields;
 }
 
 /** The references, then the rest. */
@@ -64,14 +67,29 @@ export function mapFields<T, U>(
   return fields;
 }
 
+export const isPlain = ({ weak, ephemerons, pinned, finalizer }: Partial<Fields<unknown>> & Flags): boolean =>
+  !(weak || ephemerons || pinned || finalizer);
+
+/**
+ * Completes a new object that has the references of `source`, changed, with the rest of its fields and its flags.
+ * Unlike a spread, this leaves objects with one of two layouts, which makes all code that reads them much faster.
+ */
+export function withExtras<T, U, O extends Fields<U>>(
+  plain: O,
+  source: Fields<T> & Flags,
+  change: (target: T, position: number) => U,
+): O {
+  if (isPlain(source)) return plain;
+  const { weak, ephemerons } = mapFields(source, change);
+  return Object.assign(plain, { weak, ephemerons, pinned: source.pinned, finalizer: source.finalizer });
+}
+
 export function hasFeature(object: Fields<unknown> & Flags, feature: Feature): boolean {
   if (feature === 'weak' || feature === 'ephemerons') return (object[feature]?.length ?? 0) > 0;
   return object[feature === 'pins' ? 'pinned' : 'finalizer'] === true;
 }
 
 export function featuresOf(objects: readonly (Fields<unknown> & Flags)[]): Feature[] {
-  const special = objects.filter(
-    ({ weak, ephemerons, pinned, finalizer }) => weak || ephemerons || pinned || finalizer,
-  );
+  const special = objects.filter((object) => !isPlain(object));
   return FEATURES.filter((feature) => special.some((object) => hasFeature(object, feature)));
 }

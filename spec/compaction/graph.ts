@@ -1,5 +1,5 @@
 import { badInput, quote } from '../errors.js';
-import { type Fields, type Flags, fieldsOf, mapFields } from './fields.js';
+import { type Fields, type Flags, fieldsOf, isPlain, withExtras } from './fields.js';
 import {
   type Address,
   BLANK_HEADER,
@@ -53,14 +53,16 @@ export interface HeapCase {
   readonly schedule: readonly number[];
 }
 
-const NO_FIELDS = { references: [], data: [], header: BLANK_HEADER, className: null, blankWords: 0, gapWords: 0 };
-
 export function graphObject(name: string, rest: Partial<GraphObject> = {}): GraphObject {
-  return { ...NO_FIELDS, ...rest, name };
+  const { references = [], data = [], header = BLANK_HEADER, className = null, blankWords = 0, gapWords = 0 } = rest;
+  const plain = { name, references, data, header, className, blankWords, gapWords };
+  if (isPlain(rest)) return plain;
+  const { weak, ephemerons, pinned, finalizer } = rest;
+  return Object.assign(plain, { weak, ephemerons, pinned, finalizer });
 }
 
 export function objectsOf(graph: Graph): GraphObject[] {
-  return graph.spaces.flatMap((space) => space.objects);
+  return ([] as GraphObject[]).concat(...graph.spaces.map((space) => space.objects));
 }
 
 export function sizeWordsOf(object: GraphObject): number {
@@ -89,28 +91,29 @@ export function placed(graph: Graph): Heap {
     next += freeWords;
     return { role, start, top, capacityWords: next - start, deadRatio };
   });
-  const addressOf = (name: string, user: string): Address => {
+  const addressOf = (name: string, user: GraphObject | number): Address => {
     const address = addresses.get(name);
-    if (address === undefined) throw badInput(`dangling reference: there is no object ${quote(name)}`, user);
-    return address;
+    if (address !== undefined) return address;
+    const place = typeof user === 'number' ? `root ${user}` : `object ${user.name}`;
+    throw badInput(`dangling reference: there is no object ${quote(name)}`, place);
   };
-  const resolve = (name: string | null, user: string): Reference => (name === null ? null : addressOf(name, user));
   return {
     spaces,
-    roots: graph.roots.map((root, index) => ({ ...root, target: resolve(root.target, `root ${index}`) })),
+    roots: graph.roots.map(({ target, registeredTwice }, index) => {
+      return { target: target === null ? null : addressOf(target, index), registeredTwice };
+    }),
     objects: objectsOf(graph).map((object) => {
-      const user = `object ${object.name}`;
-      return {
+      const resolve = (name: string | null): Reference => (name === null ? null : addressOf(name, object));
+      const plain = {
         name: object.name,
-        address: addressOf(object.name, user),
+        address: addressOf(object.name, object),
         sizeWords: sizeWordsOf(object),
         header: object.header,
-        classAddress: resolve(object.className, user),
-        data: object.data.map((datum) => (typeof datum === 'number' ? datum : addressOf(datum.addressOf, user))),
-        ...mapFields(object, (name) => resolve(name, user)),
-        ...(object.pinned && { pinned: true }),
-        ...(object.finalizer && { finalizer: true }),
+        classAddress: resolve(object.className),
+        data: object.data.map((datum) => (typeof datum === 'number' ? datum : addressOf(datum.addressOf, object))),
+        references: object.references.map(resolve),
       };
+      return withExtras(plain, object, resolve);
     }),
   };
 }

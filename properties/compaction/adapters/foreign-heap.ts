@@ -63,7 +63,7 @@ export class ForeignHeap {
         name: object.name,
         address: at(object.name),
         sizeWords: (ends.get(at(object.name)) as number) - at(object.name),
-        header: { ...BLANK_HEADER, hash: object.header.hash },
+        header: { hash: object.header.hash, locked: false, age: 0 },
         classAddress: null,
         data: object.data.map(word),
         references: object.references.map(resolve),
@@ -74,7 +74,7 @@ export class ForeignHeap {
     yield* askEach(roots, ({ target }, index) => this.session.setRoot(index, this.outward(target)));
     yield* askEach(roots, (root, index) => root.registeredTwice && this.session.registerAgain?.(index));
     const headers = yield* askEach(objects, (object) => this.hashOf(object, object.address));
-    const hashed = objects.map((object, index) => ({ ...object, header: headers[index] }));
+    const hashed = objects.map((object, index) => Object.assign(object, { header: headers[index] }));
     const space = { role: 'old', start: 0, top, capacityWords: top, deadRatio: 0 } as const;
     return { spaces: [space], objects: hashed.sort((left, right) => left.address - right.address), roots };
   }

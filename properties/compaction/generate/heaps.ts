@@ -48,10 +48,11 @@ export function arbitraryHeap(options: HeapOptions = {}): CaseArbitrary<HeapCase
     const graph = withDeadRatios(dice, features.length > 0 ? withFlags(dice, laidOut, features) : laidOut);
     const settings = drawSettings(dice, options.parallel ?? false);
     // A bound matters where it is close to what the heap needs.
-    const demand = overflowDemand(placed(graph), settings.rootPolicy);
+    const near = (demand: number): number =>
+      dice.pick([demand, Math.max(0, demand - 1), dice.int(0, demand), demand + dice.skewed(1, 64)]);
     const overflowBound = dice.chance(0.7)
       ? DEFAULT_SETTINGS.overflowBound
-      : dice.pick([demand, Math.max(0, demand - 1), dice.int(0, demand), demand + dice.skewed(1, 64)]);
+      : near(overflowDemand(placed(graph), settings.rootPolicy));
     return {
       kind: 'heap',
       graph,

@@ -1,5 +1,5 @@
-import { changedSlots, overflowDemand, slide } from '../../../model/compaction/meaning.js';
-import { reachable } from '../../../model/compaction/reachability.js';
+import { changedSlots, demandOfSurvivors, pack } from '../../../model/compaction/meaning.js';
+import { survival } from '../../../model/compaction/reachability.js';
 import { type Feature, featuresOf } from '../../../spec/compaction/fields.js';
 import { type HeapCase, layOut } from '../../../spec/compaction/graph.js';
 import type { CollectorSettings, Heap, HeapObject, Slot } from '../../../spec/compaction/heap.js';
@@ -26,16 +26,17 @@ export function expectationOf({ graph }: HeapCase): Expectation {
 }
 
 export function expect(before: Heap): Expectation {
-  const after = slide(before);
+  const { live, settled } = survival(before);
+  const after = pack(before, settled);
   const demands: Partial<Record<RootPolicy, number>> = {};
   return {
     before,
     after,
     features: featuresOf(before.objects),
-    live: reachable(before),
+    live,
     changed: changedSlots(before, after),
     demandUnder(rootPolicy) {
-      demands[rootPolicy] ??= overflowDemand(before, rootPolicy);
+      demands[rootPolicy] ??= demandOfSurvivors(after, rootPolicy);
       return demands[rootPolicy];
     },
   };

@@ -5,7 +5,8 @@ import { firstDataDifference, sameHeader, showHeader } from './sliding.js';
 
 /** The first way in which `actual` is not `expected`. Names do not count: memory has none. */
 export function heapDifference(expected: Heap, actual: Heap): Finding | undefined {
-  for (const [index, object] of expected.objects.entries()) {
+  for (let index = 0; index < expected.objects.length; index++) {
+    const object = expected.objects[index];
     const difference = objectDifference(object, actual.objects[index]);
     if (difference)
       return { object: object.name, note: 'differs from the model', explanation: `${object.name} ${difference}.` };

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { loadHeap, readHeap } from '../../../impl/compaction/codec.js';
 import { FlatHeap } from '../../../impl/compaction/flat-heap.js';
 import { INSTANCE_REFERENCES } from '../../../impl/compaction/layout.js';
@@ -36,7 +35,11 @@ export const READING_BACK = heapCheck(
     const spaces = before.spaces.map((space) => ({ ...space, top: space.start + space.capacityWords }));
     for (const heap of [before, { ...before, spaces }]) {
       const read = yield* ask(() => readHeap(loadHeap(heap)));
-      judge.expect(RULE, isDeepStrictEqual(read, asRead(heap)), () => `It reads back as ${JSON.stringify(read)}.`);
+      judge.expect(
+        RULE,
+        JSON.stringify(read) === JSON.stringify(asRead(heap)),
+        () => `It reads back as ${JSON.stringify(read)}.`,
+      );
     }
     const shapes = yield* ask(() => {
       const flat = new FlatHeap(before.spaces, before.roots.length);

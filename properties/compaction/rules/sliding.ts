@@ -1,17 +1,21 @@
 import { contains, type Header, type HeapObject, type Slot, type Space } from '../../../spec/compaction/heap.js';
 import type { RuleName } from '../../../spec/rules.js';
-import type { Judge } from '../../engine/judge.js';
+import type { Finding, Judge } from '../../engine/judge.js';
 import { FACTS } from './evidence.js';
 
 /** A reachable object before and after a collection. */
 export type Fate = readonly [before: HeapObject, after: HeapObject];
 
+const ORDER = 'compaction.order-preserved';
+const PACKED = 'compaction.packed-after-prefix';
+const ALLOWANCE = 'compaction.prefix-within-allowance';
+
 export const SLIDING_RULES = [
   'compaction.graph-preserved',
   'compaction.data-preserved',
-  'compaction.order-preserved',
-  'compaction.packed-after-prefix',
-  'compaction.prefix-within-allowance',
+  ORDER,
+  PACKED,
+  ALLOWANCE,
   'compaction.second-collection-moves-nothing',
 ] as const satisfies RuleName[];
 
@@ -37,63 +41,76 @@ export const sameHeader = (left: Header, right: Header): boolean =>
 export const showHeader = ({ hash, locked, age }: Header): string =>
   `hash ${hash}${locked ? ', locked' : ''}${age > 0 ? `, age ${age}` : ''}`;
 
+/** Counts the rule once for each item, and reports the first for which it does not hold. */
+function expectOfEach<T>(
+  judge: Judge,
+  rule: RuleName,
+  items: readonly T[],
+  holds: (item: T) => boolean,
+  finding: (item: T) => Finding,
+): void {
+  if (items.length === 0) return;
+  const culprit = items.find((item) => !holds(item));
+  judge.count(rule, items.length - 1);
+  judge.expectNone(rule, culprit && finding(culprit));
+}
+
 export function judgeData(judge: Judge, fates: readonly Fate[]): void {
-  for (const [{ name, data }, after] of fates) {
-    const index = firstDataDifference(data, after.data);
-    judge.expect('compaction.data-preserved', index < 0, () => ({
-      object: name,
-      note: 'its data changed',
-      explanation: `Data word ${index} of ${name} was ${data[index] ?? 0}. After the collection it is ${after.data[index] ?? 0}.`,
-    }));
-  }
+  const differenceIn = (fate: Fate): number => firstDataDifference(fate[0].data, fate[1].data);
+  expectOfEach(
+    judge,
+    'compaction.data-preserved',
+    fates,
+    (fate) => differenceIn(fate) < 0,
+    (fate) => {
+      const [[{ name, data }, after], index] = [fate, differenceIn(fate)];
+      return {
+        object: name,
+        note: 'its data changed',
+        explanation: `Data word ${index} of ${name} was ${data[index] ?? 0}. After the collection it is ${after.data[index] ?? 0}.`,
+      };
+    },
+  );
 }
 
 export function judgeHeaders(judge: Judge, fates: readonly Fate[]): void {
-  for (const [{ name, header }, after] of fates) {
-    judge.expect('compaction.headers-preserved', sameHeader(header, after.header), () => ({
+  expectOfEach(
+    judge,
+    'compaction.headers-preserved',
+    fates,
+    (fate) => sameHeader(fate[0].header, fate[1].header),
+    ([{ name, header }, after]) => ({
       object: name,
       note: 'its header changed',
       explanation: `${name} had ${showHeader(header)}. After the collection it has ${showHeader(after.header)}.`,
-    }));
-  }
+    }),
+  );
 }
 
 /** Order, packing and waste in one space. It asks for no particular dense prefix, only for a legal one. */
 export function judgePlacement(judge: Judge, space: Space, allowance: number, fates: readonly Fate[]): void {
+  const residents = fates.filter((fate) => contains(space, fate[0].address));
   let end = space.start;
-  let previous: string | undefined;
   let waste = 0;
   let sliding = false;
-  for (const [{ name, address: from, sizeWords, pinned }, { address }] of fates.filter(([object]) =>
-    contains(space, object.address),
-  )) {
-    const edge = previous ? `${previous} ends at ${end}` : `the space starts at ${end}`;
-    const misplaced = (note: string, why: string) => () => ({
-      object: name,
-      note,
-      explanation: `${name} ${from === address ? `is still at ${from}` : `went from ${from} to ${address}`}, and ${edge}. ${why}`,
-    });
-    judge.expect(
-      'compaction.order-preserved',
-      address >= end,
-      misplaced('out of order', 'Survivors keep their order and do not overlap.'),
-    );
-    if (pinned) end = address;
-    sliding ||= address !== from;
-    judge.expect(
-      'compaction.packed-after-prefix',
-      !sliding || address === end,
-      misplaced('a gap is left before it', 'Once objects move, none leaves a gap.'),
-    );
+  const misplaced = (index: number, rule: RuleName, note: string, why: string): void => {
+    const [{ name, address: from }, { address }] = residents[index];
+    const edge = index > 0 ? `${residents[index - 1][0].name} ends at ${end}` : `the space starts at ${end}`;
+    const explanation = `${name} ${from === address ? `is still at ${from}` : `went from ${from} to ${address}`}, and ${edge}. ${why}`;
+    judge.expectNone(rule, { object: name, note, explanation });
+  };
+  for (const rule of [ORDER, PACKED, ALLOWANCE] as const) judge.count(rule, residents.length);
+  residents.forEach(([was, { address }], index) => {
+    if (address < end) misplaced(index, ORDER, 'out of order', 'Survivors keep their order and do not overlap.');
+    if (was.pinned) end = address;
+    sliding ||= address !== was.address;
+    if (sliding && address !== end)
+      misplaced(index, PACKED, 'a gap is left before it', 'Once objects move, none leaves a gap.');
     waste += address - end;
-    judge.expect(
-      'compaction.prefix-within-allowance',
-      waste <= allowance,
-      misplaced('it should have moved', `That leaves ${waste} dead, where ${allowance} is allowed.`),
-    );
-    end = address + sizeWords;
-    previous = name;
-  }
+    if (waste > allowance)
+      misplaced(index, ALLOWANCE, 'it should have moved', `That leaves ${waste} dead, where ${allowance} is allowed.`);
+    end = address + was.sizeWords;
+  });
 }
 
 /** Tells the judge what a collection that passed has shown. */
@@ -122,29 +139,15 @@ export function judgeExactness(
   changed: ReadonlySet<Slot>,
 ): void {
   const seen = new Set<Slot>();
-  const finding = (slot: Slot, note: string, explanation: string) => () => ({
-    object: /^(.*)\[[\w ]+\]$/.exec(slot)?.[1],
-    note: `${slot} ${note}`,
-    explanation,
-  });
+  const blame = (slot: Slot, note: string, explanation: string): void =>
+    judge.expectNone(rule, { object: /^(.*)\[[\w ]+\]$/.exec(slot)?.[1], note: `${slot} ${note}`, explanation });
+  judge.count(rule, 1 + 2 * written.length + changed.size);
   for (const slot of written) {
-    judge.expect(
-      rule,
-      changed.has(slot),
-      finding(
-        slot,
-        'was written',
-        `${slot} was written, but its target does not move: Lisp2 leaves its value as it is.`,
-      ),
-    );
-    judge.expect(rule, !seen.has(slot), finding(slot, 'was written twice', `${slot} was written more than once.`));
+    if (!changed.has(slot))
+      blame(slot, 'was written', `${slot} was written, but its target does not move: Lisp2 leaves its value as it is.`);
+    if (seen.has(slot)) blame(slot, 'was written twice', `${slot} was written more than once.`);
     seen.add(slot);
   }
   for (const slot of changed)
-    judge.expect(
-      rule,
-      seen.has(slot),
-      finding(slot, 'was not written', `Lisp2 changes ${slot}, and no write to it was seen.`),
-    );
-  judge.count(rule);
+    if (!seen.has(slot)) blame(slot, 'was not written', `Lisp2 changes ${slot}, and no write to it was seen.`);
 }
