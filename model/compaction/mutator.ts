@@ -1,4 +1,3 @@
-import { match, P } from 'ts-pattern';
 import { type Fields, weakFieldsOf, withExtras } from '../../spec/compaction/fields.js';
 import {
   type Address,
@@ -65,41 +64,59 @@ export function stepMutator(state: MutatorState, operation: MutatorOperation): M
   const editHeld = (root: number, change: Change): MutatorStep => silently(withHeld(state, root, change));
   const collected = ({ heap, events }: Room): MutatorStep => ({ state: withHeap(state, heap), events });
   const { heap, config } = state;
-  return match(operation)
-    .with({ type: 'new' }, ({ root, ...fields }) => allocate(state, root, shapeOf(fields)))
-    .with({ type: 'class' }, ({ root, ...fields }) => defineClass(state, root, shapeOf(fields)))
-    .with({ type: 'instance' }, ({ root, classRoot }) => {
-      const [sizeWords, references] = held(heap, classRoot).data;
-      return allocate(state, root, { sizeWords, references }, classRoot);
-    })
-    .with({ type: 'load' }, ({ root, owner, index }) => setRoot(root, held(heap, owner).references[index]))
-    .with({ type: 'copy' }, ({ root, from }) => setRoot(root, heap.roots[from].target))
-    .with({ type: 'clear' }, ({ root }) => setRoot(root, null))
-    .with({ type: 'store' }, ({ owner, index, root }) =>
-      editHeld(owner, ({ references }) => ({ references: references.with(index, heap.roots[root].target) })),
-    )
-    .with({ type: 'set' }, ({ owner, index, value }) =>
-      editHeld(owner, ({ data }) => ({ data: data.with(index, value) })),
-    )
-    .with({ type: 'get' }, ({ owner, index }) => answer(state, held(heap, owner).data[index]))
-    .with({ type: P.union('lock', 'unlock') }, ({ type, root }) =>
-      editHeld(root, ({ header: { hash, age } }) => ({ header: { hash, locked: type === 'lock', age } })),
-    )
-    .with({ type: 'weak' }, ({ root, target }) => allocateWeak(state, root, { references: [], weak: [target] }))
-    .with({ type: 'ephemeron' }, ({ root, key, target }) =>
-      allocateWeak(state, root, { references: [], ephemerons: [{ key, value: target }] }),
-    )
-    .with({ type: 'deref' }, ({ root, owner }) => setRoot(root, weakFieldsOf(held(heap, owner))[0]))
-    .with({ type: 'lookup' }, ({ root, owner, key }) => {
-      const [itsKey, value] = weakFieldsOf(held(heap, owner));
-      return setRoot(root, itsKey === held(heap, key).address ? value : null);
-    })
-    .with({ type: 'finalizer' }, ({ root }) => editHeld(root, () => ({ finalizer: true })))
-    .with({ type: P.union('pin', 'unpin') }, ({ type, root }) => editHeld(root, () => ({ pinned: type === 'pin' })))
-    .with({ type: 'hash' }, ({ root }) => hash(state, root))
-    .with({ type: 'full' }, () => collected(collectFull(heap)))
-    .with({ type: 'minor' }, () => collected(collectMinor(heap, config)))
-    .exhaustive();
+  switch (operation.type) {
+    case 'new':
+      return allocate(state, operation.root, shapeOf(operation));
+    case 'class':
+      return defineClass(state, operation.root, shapeOf(operation));
+    case 'instance': {
+      const [sizeWords, references] = held(heap, operation.classRoot).data;
+      return allocate(state, operation.root, { sizeWords, references }, operation.classRoot);
+    }
+    case 'load':
+      return setRoot(operation.root, held(heap, operation.owner).references[operation.index]);
+    case 'copy':
+      return setRoot(operation.root, heap.roots[operation.from].target);
+    case 'clear':
+      return setRoot(operation.root, null);
+    case 'store': {
+      const { target } = heap.roots[operation.root];
+      return editHeld(operation.owner, ({ references }) => ({ references: references.with(operation.index, target) }));
+    }
+    case 'set':
+      return editHeld(operation.owner, ({ data }) => ({ data: data.with(operation.index, operation.value) }));
+    case 'get':
+      return answer(state, held(heap, operation.owner).data[operation.index]);
+    case 'lock':
+    case 'unlock':
+      return editHeld(operation.root, ({ header: { hash, age } }) => ({
+        header: { hash, locked: operation.type === 'lock', age },
+      }));
+    case 'hash':
+      return hash(state, operation.root);
+    case 'weak':
+      return allocateWeak(state, operation.root, { references: [], weak: [operation.target] });
+    case 'ephemeron':
+      return allocateWeak(state, operation.root, {
+        references: [],
+        ephemerons: [{ key: operation.key, value: operation.target }],
+      });
+    case 'deref':
+      return setRoot(operation.root, weakFieldsOf(held(heap, operation.owner))[0]);
+    case 'lookup': {
+      const [key, value] = weakFieldsOf(held(heap, operation.owner));
+      return setRoot(operation.root, key === held(heap, operation.key).address ? value : null);
+    }
+    case 'finalizer':
+      return editHeld(operation.root, () => ({ finalizer: true }));
+    case 'pin':
+    case 'unpin':
+      return editHeld(operation.root, () => ({ pinned: operation.type === 'pin' }));
+    case 'full':
+      return collected(collectFull(heap));
+    case 'minor':
+      return collected(collectMinor(heap, config));
+  }
 }
 
 function objection(heap: Heap, operation: MutatorOperation): Refusal | undefined {
@@ -115,39 +132,55 @@ function objection(heap: Heap, operation: MutatorOperation): Refusal | undefined
   const unless = (holds: boolean, refused: Refusal): Refusal | undefined => (holds ? undefined : refused);
   const isMetadata = (root: number): boolean =>
     heap.spaces[0].role === 'permanent' && contains(heap.spaces[0], held(heap, root).address);
-  return match(operation)
-    .with({ type: P.union('new', 'class') }, ({ root, references, data }) => {
-      const countable = isWhole(references, 0, MAX_HEAP_WORDS) && isWhole(data, 0, MAX_HEAP_WORDS);
-      return badRoot(root) ?? unless(countable, refusal('bad-size', 'field counts are whole numbers within the limit'));
-    })
-    .with(
-      { type: 'instance' },
-      ({ root, classRoot }) =>
+  switch (operation.type) {
+    case 'new':
+    case 'class': {
+      const countable = isWhole(operation.references, 0, MAX_HEAP_WORDS) && isWhole(operation.data, 0, MAX_HEAP_WORDS);
+      return (
+        badRoot(operation.root) ??
+        unless(countable, refusal('bad-size', 'field counts are whole numbers within the limit'))
+      );
+    }
+    case 'instance': {
+      const { root, classRoot } = operation;
+      return (
         badRoot(root) ??
         empty(classRoot) ??
-        unless(isMetadata(classRoot), refusal('not-a-class', `r${classRoot} holds no class`)),
-    )
-    .with(
-      { type: P.union('load', 'store') },
-      ({ root, owner, index }) => badRoot(root) ?? badField(owner, 'references', index),
-    )
-    .with({ type: 'get' }, ({ owner, index }) => badField(owner, 'data', index))
-    .with(
-      { type: 'set' },
-      ({ owner, index, value }) =>
-        badField(owner, 'data', index) ??
-        unless(!isMetadata(owner), refusal('read-only', "a class's data describes its instances")) ??
-        unless(isWhole(value, -(2 ** 31), 2 ** 31 - 1), refusal('bad-value', 'a data word is a 32-bit integer')),
-    )
-    .with({ type: 'copy' }, ({ root, from }) => badRoot(root, from))
-    .with({ type: 'clear' }, ({ root }) => badRoot(root))
-    .with({ type: 'weak' }, ({ root, target }) => badRoot(root, target))
-    .with({ type: 'ephemeron' }, ({ root, key, target }) => badRoot(root, key, target))
-    .with({ type: 'deref' }, ({ root, owner }) => badRoot(root) ?? badField(owner, 'weak', 0))
-    .with({ type: 'lookup' }, ({ root, owner, key }) => badRoot(root) ?? badField(owner, 'ephemerons', 0) ?? empty(key))
-    .with({ type: P.union('hash', 'lock', 'unlock', 'finalizer', 'pin', 'unpin') }, ({ root }) => empty(root))
-    .with({ type: P.union('full', 'minor') }, () => undefined)
-    .exhaustive();
+        unless(isMetadata(classRoot), refusal('not-a-class', `r${classRoot} holds no class`))
+      );
+    }
+    case 'load':
+    case 'store':
+      return badRoot(operation.root) ?? badField(operation.owner, 'references', operation.index);
+    case 'get':
+      return badField(operation.owner, 'data', operation.index);
+    case 'set':
+      return (
+        badField(operation.owner, 'data', operation.index) ??
+        unless(!isMetadata(operation.owner), refusal('read-only', "a class's data describes its instances")) ??
+        unless(
+          isWhole(operation.value, -(2 ** 31), 2 ** 31 - 1),
+          refusal('bad-value', 'a data word is a 32-bit integer'),
+        )
+      );
+    case 'copy':
+      return badRoot(operation.root, operation.from);
+    case 'clear':
+      return badRoot(operation.root);
+    case 'weak':
+      return badRoot(operation.root, operation.target);
+    case 'ephemeron':
+      return badRoot(operation.root, operation.key, operation.target);
+    case 'deref':
+      return badRoot(operation.root) ?? badField(operation.owner, 'weak', 0);
+    case 'lookup':
+      return badRoot(operation.root) ?? badField(operation.owner, 'ephemerons', 0) ?? empty(operation.key);
+    case 'full':
+    case 'minor':
+      return undefined;
+    default:
+      return empty(operation.root);
+  }
 }
 
 const indexHeld = (heap: Heap, root: number): number =>

@@ -1,5 +1,4 @@
 import type { Draft } from 'immer';
-import { match } from 'ts-pattern';
 import { featuresOf } from '../../spec/compaction/fields.js';
 import {
   type Address,
@@ -28,6 +27,7 @@ import {
   pointerIn,
   restoreHeaders,
   rootSlotsOf,
+  type Work,
   type Workspace,
   write,
 } from './workspace.js';
@@ -190,32 +190,52 @@ export function collectionFrom(heap: Heap, { workspace, workers, overwritten }: 
 function execute(setting: Setting, state: Draft<ParallelState>, index: number): void {
   const worker = state.workers[index];
   const work = state.workspace;
-  match(worker.todo.shift() as Instruction)
-    .with({ type: 'mark' }, () => mark(setting, state, index))
-    .with({ type: 'swap' }, (swap) => compareAndSwap(setting, state, index, swap))
-    .with({ type: 'forward' }, ({ object }) => {
-      const word = present(work.markWords, object);
-      const to = present(setting.plan(work).destinations, object);
-      work.markWords.set(object, { kind: 'forwarded', to });
-      if (work.fellBack) return;
-      if (to !== object && word.kind === 'threaded') write(work, word.slot, to);
-      adjustIfMoved(work, classSlotOf(present(setting.objects, object)));
-    })
-    .with({ type: 'adjust' }, ({ slot, always }) => (always ? adjustAlways : adjustIfMoved)(work, slot))
-    .with({ type: 'barrier' }, () => Object.assign(worker, { barriersPassed: worker.barriersPassed + 1 }))
-    .with({ type: 'claim' }, () => {
-      const fill = setting.plan(work).fills[state.blocksClaimed];
-      if (!fill) return;
-      worker.claimed = state.blocksClaimed++;
-      worker.todo = [
-        { type: 'await-evacuation' },
-        ...fill.objects.map(({ address }) => ({ type: 'copy', object: address }) as const),
-        { type: 'claim' },
-      ];
-    })
-    .with({ type: 'await-evacuation' }, () => undefined)
-    .with({ type: 'copy' }, ({ object }) => copy(setting, state, present(setting.objects, object)))
-    .exhaustive();
+  const instruction = worker.todo.shift() as Instruction;
+  switch (instruction.type) {
+    case 'mark':
+      mark(setting, state, index);
+      break;
+    case 'swap':
+      compareAndSwap(setting, state, index, instruction);
+      break;
+    case 'forward':
+      forwardObject(setting, work, instruction.object);
+      break;
+    case 'adjust':
+      (instruction.always ? adjustAlways : adjustIfMoved)(work, instruction.slot);
+      break;
+    case 'barrier':
+      worker.barriersPassed += 1;
+      break;
+    case 'claim':
+      claim(setting, state, worker);
+      break;
+    case 'copy':
+      copy(setting, state, present(setting.objects, instruction.object));
+      break;
+    default:
+      instruction.type satisfies 'await-evacuation';
+  }
+}
+
+function forwardObject(setting: Setting, work: Work, object: Address): void {
+  const word = present(work.markWords, object);
+  const to = present(setting.plan(work).destinations, object);
+  work.markWords.set(object, { kind: 'forwarded', to });
+  if (work.fellBack) return;
+  if (to !== object && word.kind === 'threaded') write(work, word.slot, to);
+  adjustIfMoved(work, classSlotOf(present(setting.objects, object)));
+}
+
+function claim(setting: Setting, state: Draft<ParallelState>, worker: Draft<Worker>): void {
+  const fill = setting.plan(state.workspace).fills[state.blocksClaimed];
+  if (!fill) return;
+  worker.claimed = state.blocksClaimed++;
+  worker.todo = [
+    { type: 'await-evacuation' },
+    ...fill.objects.map(({ address }) => ({ type: 'copy', object: address }) as const),
+    { type: 'claim' },
+  ];
 }
 
 /** Takes a slot, its own or a stolen one, and reads its target's mark word. With none left anywhere, marking is over. */

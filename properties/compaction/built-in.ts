@@ -5,7 +5,6 @@ import { Mutator } from '../../impl/compaction/mutator.js';
 import { ParallelSrc } from '../../impl/compaction/parallel/parallel-src.js';
 import { Src } from '../../impl/compaction/src.js';
 import type { CollectorName } from '../../spec/compaction/heap.js';
-import type { RuleName } from '../../spec/rules.js';
 import type { Check } from '../engine/check.js';
 import { type CollectorSubject, flatCollector, type MakeCollector } from './adapters/collector-subject.js';
 import { flatCompactor } from './adapters/flat-compactor.js';
@@ -15,7 +14,7 @@ import { compactorChecks } from './rules/compactor-contract.js';
 import { MARKING_RACE } from './rules/marking-race.js';
 import { MINOR_AFTER_FULL } from './rules/minor-after-full.js';
 import { modelCheck } from './rules/model-phases.js';
-import { type MakeMutator, mutatorCheck } from './rules/mutator-equals-model.js';
+import { COMMON_SITUATIONS, type MakeMutator, mutatorCheck } from './rules/mutator-equals-model.js';
 import { READING_BACK } from './rules/reading-back.js';
 import { WORK_SHARING } from './rules/work-sharing.js';
 import { WORKER_FAILURE } from './rules/worker-failure.js';
@@ -47,38 +46,48 @@ function mutatorWith(make: MakeCollector): MakeMutator {
     });
 }
 
-const withRule = (check: Check, rule: RuleName): Check => ({ ...check, rules: [...check.rules, rule] });
+/** The serial collectors share their marking and their mutator, so SRC takes most of what tests only those. */
+function serialChecks(name: CollectorName, make: MakeCollector): Check[] {
+  const isSrc = name === 'src';
+  const heaps = collectorCheck(flatCollector(name, name, make));
+  const programs = mutatorCheck(name, mutatorWith(make));
+  const [graphs, broad, deep] = compactorChecks(flatCompactor(name, make)).map((check) => {
+    return { ...check, rules: check.rules.filter((rule) => !rule.startsWith('src.')), lacking: {} };
+  });
+  return [
+    { ...heaps, share: isSrc ? 0.4 : 0.3, rules: [...heaps.rules, 'compaction.no-needless-work'] },
+    isSrc ? programs : { ...programs, share: 0.04, situations: COMMON_SITUATIONS },
+    { ...graphs, share: 0.05 },
+    ...(isSrc ? [{ ...broad, share: 0.001 }] : []),
+    deep,
+    modelCheck(name),
+  ];
+}
 
 /** Every check of our own collectors. */
 export const COMPACTION_CHECKS: readonly Check[] = [
-  ...serial.flatMap(([name, make]): Check[] => [
-    withRule(collectorCheck(flatCollector(name, name, make)), 'compaction.no-needless-work'),
-    mutatorCheck(name, mutatorWith(make)),
-    ...compactorChecks(flatCompactor(name, make)).map((check) => ({
-      ...check,
-      share: check.share / 4,
-      rules: check.rules.filter((rule) => !rule.startsWith('src.')),
-      lacking: {},
-    })),
-    modelCheck(name),
-  ]),
+  ...serial.flatMap(([name, make]) => serialChecks(name, make)),
   {
     ...mutatorCheck('src', (config) => new Mutator(config), { silent: true }),
     name: 'programs with the defaults',
-    share: 0.02,
+    share: 0.01,
     situations: [],
   },
   MINOR_AFTER_FULL,
   READING_BACK,
-  { ...collectorCheck(THREADED_SRC), share: 0.4 },
+  { ...collectorCheck(THREADED_SRC), share: 0.25 },
   {
     ...mutatorCheck(
       THREADED_SRC.name,
-      (config, settings, hooks) =>
-        new Mutator(config, { collector: (heap) => new ParallelSrc(heap, settings), shared: true, ...hooks }),
+      // Each worker is a thread to start, and the heaps above have up to eight.
+      (config, settings, hooks) => {
+        const few = { ...settings, workers: Math.min(2, settings.workers) };
+        return new Mutator(config, { collector: (heap) => new ParallelSrc(heap, few), shared: true, ...hooks });
+      },
       { parallel: true },
     ),
-    share: 0.05,
+    share: 0.02,
+    situations: COMMON_SITUATIONS,
   },
   modelCheck('src-parallel'),
   MARKING_RACE,

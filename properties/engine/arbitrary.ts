@@ -7,7 +7,9 @@ export class Dice {
 
   /** From `least` to `most`, both included. */
   int(least: number, most: number): number {
-    return most <= least ? least : this.random.nextInt(least, most);
+    const value = most <= least ? least : this.random.nextInt(least, most);
+    // fast-check's numbers are boxed, and so would be every size and address that is computed from them.
+    return (value | 0) === value ? value | 0 : value;
   }
 
   chance(probability: number): boolean {
@@ -47,7 +49,9 @@ export class Dice {
 }
 
 export function times<T>(count: number, make: (index: number) => T): T[] {
-  return Array.from({ length: count }, (_, index) => make(index));
+  const items: T[] = [];
+  for (let index = 0; index + 1 <= count; index++) items.push(make(index));
+  return items;
 }
 
 /** An arbitrary whose shrinking is the reducer's, so it also shrinks cases that it did not generate. */

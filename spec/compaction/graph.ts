@@ -61,6 +61,10 @@ export function graphObject(name: string, rest: Partial<GraphObject> = {}): Grap
   return Object.assign(plain, { weak, ephemerons, pinned, finalizer });
 }
 
+export function changedObject(object: GraphObject, change: Partial<GraphObject>): GraphObject {
+  return graphObject(object.name, Object.assign({}, object, change));
+}
+
 export function objectsOf(graph: Graph): GraphObject[] {
   return ([] as GraphObject[]).concat(...graph.spaces.map((space) => space.objects));
 }

@@ -72,10 +72,16 @@ function parseOperation(type: MutatorOperation['type'], words: readonly string[]
   return { type, ...Object.fromEntries(values) };
 }
 
-export function mutatorLine(operation: MutatorOperation): string {
+/** In the order of its line. */
+export function operandsOf(operation: MutatorOperation): number[] {
   const values: Readonly<Record<string, unknown>> = operation;
-  const show = (operand: string): string => `${ROOT_OPERANDS.includes(operand) ? 'r' : ''}${values[operand]}`;
-  return [operation.type, ...OPERANDS[operation.type].map(show)].join(' ');
+  return OPERANDS[operation.type].map((operand) => values[operand] as number);
+}
+
+export function mutatorLine(operation: MutatorOperation): string {
+  const show = (value: number, index: number): string =>
+    `${ROOT_OPERANDS.includes(OPERANDS[operation.type][index]) ? 'r' : ''}${value}`;
+  return [operation.type, ...operandsOf(operation).map(show)].join(' ');
 }
 
 export function programHeadLines({ config, settings }: ProgramCase): string[] {

@@ -19,6 +19,8 @@ export interface CollectorOutcome {
   readonly slotsRead?: number;
   /** @internal Block copies. */
   readonly copies?: number;
+  /** @internal Slots that were null before the collection, and were written. */
+  readonly nullsWritten?: readonly Slot[];
 }
 
 export interface CollectorSession {

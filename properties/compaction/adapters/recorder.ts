@@ -1,5 +1,5 @@
 import type { FlatHeap } from '../../../impl/compaction/flat-heap.js';
-import { CLASS_WORD } from '../../../impl/compaction/layout.js';
+import { CLASS_WORD, NULL } from '../../../impl/compaction/layout.js';
 import { slotAt as slotName } from '../../../model/compaction/meaning.js';
 import { fieldsOf } from '../../../spec/compaction/fields.js';
 import { fieldSlot, type Heap, rootSlot, type Slot } from '../../../spec/compaction/heap.js';
@@ -11,6 +11,8 @@ export interface Recording {
   readonly slotsRead: number;
   /** Block copies. */
   readonly copies: number;
+  /** The slots that were written while they held null. */
+  readonly nullsWritten: Slot[];
 }
 
 /**
@@ -21,6 +23,7 @@ export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: str
   const { memory } = flat;
   const { slotAt, nameOf, countRead, count } = numberSlots(flat, heap);
   const written: Slot[] = [];
+  const nullsWritten: Slot[] = [];
   const wasRead = new Uint8Array(count + 1);
   let isMarking = true;
   let copies = 0;
@@ -43,6 +46,7 @@ export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: str
     set(_, key, value: number) {
       const address = Number(key);
       if (slotAt[address] > 0) written.push(nameOf(slotAt[address]));
+      if (slotAt[address] > 0 && memory[address] === NULL) nullsWritten.push(nameOf(slotAt[address]));
       memory[address] = value;
       return true;
     },
@@ -56,7 +60,7 @@ export function record(flat: FlatHeap, heap: Heap, collect: (onPhase: (name: str
   } finally {
     flat.memory = memory;
   }
-  return { written, slotsRead: countRead(wasRead), copies };
+  return { written, slotsRead: countRead(wasRead), copies, nullsWritten };
 }
 
 interface SlotNumbers {

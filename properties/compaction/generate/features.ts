@@ -1,5 +1,5 @@
 import type { Ephemeron, Feature } from '../../../spec/compaction/fields.js';
-import type { Graph, GraphObject } from '../../../spec/compaction/graph.js';
+import { changedObject, type Graph, type GraphObject } from '../../../spec/compaction/graph.js';
 import { type Dice, times } from '../../engine/arbitrary.js';
 
 type Name = string | null;
@@ -35,12 +35,12 @@ export function withWeakFields(
       else if (dice.chance(ephemeronShare / 2)) ephemerons.push(ephemeronFor(target, object.name));
       else references.push(target);
     }
-    changed.set(object, {
-      ...object,
+    const fields = {
       references,
-      ...(weak.length > 0 && { weak }),
-      ...(ephemerons.length > 0 && { ephemerons }),
-    });
+      weak: weak.length > 0 ? weak : undefined,
+      ephemerons: ephemerons.length > 0 ? ephemerons : undefined,
+    };
+    changed.set(object, changedObject(object, fields));
   }
   return objects.map((object) => changed.get(object) as GraphObject);
 }
@@ -50,11 +50,11 @@ export function withFlags(dice: Dice, graph: Graph, features: readonly Feature[]
   const [pinShare, finalizerShare] = (['pins', 'finalizers'] as const).map((feature) =>
     features.includes(feature) ? dice.pick([0.05, 0.2, 0.5]) : 0,
   );
-  const flagged = (object: GraphObject): GraphObject => ({
-    ...object,
-    ...(dice.chance(pinShare) && { pinned: true }),
-    ...(dice.chance(finalizerShare) && { finalizer: true }),
-  });
+  const flagged = (object: GraphObject): GraphObject =>
+    changedObject(object, {
+      pinned: dice.chance(pinShare) || undefined,
+      finalizer: dice.chance(finalizerShare) || undefined,
+    });
   return { ...graph, spaces: graph.spaces.map((space) => ({ ...space, objects: space.objects.map(flagged) })) };
 }
 

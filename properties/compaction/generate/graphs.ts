@@ -242,7 +242,7 @@ function addSecondReferents(
 function drawDatum(dice: Dice, nodes: readonly Node[]): Datum {
   if (dice.chance(0.3)) return { addressOf: dice.pick(nodes).name };
   return dice.chance(0.3)
-    ? dice.pick([0, -1, 1, 2, 3, 2 ** 31 - 1, -(2 ** 31)])
+    ? dice.pick([0, -1, 1, 2, 3, 0x7fffffff, 1 << 31])
     : dice.int(-(2 ** 31), 2 ** 31 - 1) >> dice.int(0, 28);
 }
 

@@ -2,6 +2,7 @@ import { overflowDemand } from '../../../model/compaction/meaning.js';
 import { reachable } from '../../../model/compaction/reachability.js';
 import type { Feature } from '../../../spec/compaction/fields.js';
 import {
+  changedObject,
   type Graph,
   type GraphObject,
   type GraphSpace,
@@ -107,7 +108,7 @@ function arranged(dice: Dice, { objects, roots }: ObjectGraph): Graph {
     (role): GraphSpace => {
       const residents = instances
         .filter((_, index) => homes[index] === role)
-        .map((object) => (dice.chance(gapShare) ? { ...object, gapWords: dice.int(1, 5) } : object));
+        .map((object) => (dice.chance(gapShare) ? changedObject(object, { gapWords: dice.int(1, 5) }) : object));
       return {
         role,
         deadRatio: 100,
@@ -146,7 +147,7 @@ function withClasses(
     const references = object.references.map((target) =>
       target === null && dice.chance(0.2) ? dice.pick(classes).name : target,
     );
-    return { ...object, className, references };
+    return changedObject(object, { className, references });
   });
   return { classes, instances };
 }

@@ -1,5 +1,4 @@
-import { match, P } from 'ts-pattern';
-import { initialMutator, type MutatorState, stepMutator } from '../../../model/compaction/mutator.js';
+import { initialMutator, type MutatorState, type MutatorStep, stepMutator } from '../../../model/compaction/mutator.js';
 import type { Feature } from '../../../spec/compaction/fields.js';
 import { DEFAULT_DEAD_RATIOS, type HeapObject, type SpaceRole } from '../../../spec/compaction/heap.js';
 import {
@@ -10,7 +9,7 @@ import {
   type ProgramCase,
   type SpaceConfig,
 } from '../../../spec/compaction/program.js';
-import { CaseArbitrary, type Dice } from '../../engine/arbitrary.js';
+import { CaseArbitrary, type Dice, times } from '../../engine/arbitrary.js';
 import { isAccepted, type Reducer, smaller, withoutRange } from '../../engine/reducer.js';
 import { settingEdits } from '../reduce.js';
 import { drawFeatures } from './features.js';
@@ -57,6 +56,11 @@ export interface ProgramOptions {
   readonly features?: readonly Feature[];
 }
 
+const modelSteps = new WeakMap<ProgramCase, readonly MutatorStep[]>();
+
+/** The generator has to run the model, so a check of a generated program need not. */
+export const modelStepsOf = (program: ProgramCase): readonly MutatorStep[] | undefined => modelSteps.get(program);
+
 /** Mutator programs on heaps small enough to fill many times. */
 export function arbitraryProgram(options: ProgramOptions = {}): CaseArbitrary<ProgramCase> {
   return new CaseArbitrary<ProgramCase>((dice) => {
@@ -73,16 +77,20 @@ export function arbitraryProgram(options: ProgramOptions = {}): CaseArbitrary<Pr
       return [weight * scale, type] as const;
     });
     const operations: MutatorOperation[] = [];
+    const steps: MutatorStep[] = [];
     let state = initialMutator(config);
     for (let left = dice.int(5, 120); left > 0; left--) {
       operations.push(drawOperation(dice, state, dice.weighted(weights)));
-      state = stepMutator(state, operations[operations.length - 1]).state;
+      steps.push(stepMutator(state, operations[operations.length - 1]));
+      state = steps[steps.length - 1].state;
     }
     const settings = {
       ...drawSettings(dice, options.parallel ?? false),
       overflowBound: dice.chance(0.3) ? dice.int(0, 6) : Number.POSITIVE_INFINITY,
     };
-    return { kind: 'program', config, settings, operations };
+    const program: ProgramCase = { kind: 'program', config, settings, operations };
+    modelSteps.set(program, steps);
+    return program;
   }, programReducer);
 }
 
@@ -109,7 +117,10 @@ function drawOperation(dice: Dice, { heap }: MutatorState, type: MutatorOperatio
   const held = (root: number): HeapObject | undefined =>
     heap.objects.find(({ address }) => address === heap.roots[root]?.target);
   const holding = (fits: (object: HeapObject) => boolean): number => {
-    const roots = [...heap.roots.keys()].filter((root) => [held(root)].some((object) => object && fits(object)));
+    const roots = times(heap.roots.length, (root) => root).filter((root) => {
+      const object = held(root);
+      return object !== undefined && fits(object);
+    });
     return wild || roots.length === 0 ? anyRoot() : dice.pick(roots);
   };
   const field = (kind: 'references' | 'data'): { owner: number; index: number } => {
@@ -118,27 +129,39 @@ function drawOperation(dice: Dice, { heap }: MutatorState, type: MutatorOperatio
     return { owner, index: wild ? dice.pick([-1, count, 0]) : dice.int(0, count - 1) };
   };
   const fields = (): number => (wild ? dice.pick([-1, 1.5, 200, 2 ** 28 + 1, 1]) : dice.int(0, dice.pick([3, 3, 6])));
-  return match(type)
-    .returnType<MutatorOperation>()
-    .with(P.union('new', 'class'), (type) => ({ type, root: anyRoot(), references: fields(), data: fields() }))
-    .with('instance', (type) => ({
-      type,
-      root: anyRoot(),
-      classRoot: holding(({ address }) => heap.spaces[0].role === 'permanent' && address < heap.spaces[0].top),
-    }))
-    .with('load', (type) => ({ type, root: anyRoot(), ...field('references') }))
-    .with('store', (type) => ({ type, ...field('references'), root: holding(() => true) }))
-    .with('copy', (type) => ({ type, root: anyRoot(), from: anyRoot() }))
-    .with('get', (type) => ({ type, ...field('data') }))
-    .with('set', (type) => ({
-      type,
-      ...field('data'),
-      value: dice.chance(0.2) ? dice.pick([2 ** 31, 0.5, 2 ** 31 - 1, -(2 ** 31)]) : dice.int(-1, 120),
-    }))
-    .with('weak', (type) => ({ type, root: anyRoot(), target: anyRoot() }))
-    .with('ephemeron', (type) => ({ type, root: anyRoot(), key: anyRoot(), target: anyRoot() }))
-    .with('deref', (type) => ({ type, root: anyRoot(), owner: holding(({ weak }) => weak !== undefined) }))
-    .with('lookup', (type) => {
+  switch (type) {
+    case 'new':
+    case 'class':
+      return { type, root: anyRoot(), references: fields(), data: fields() };
+    case 'instance': {
+      const [first] = heap.spaces;
+      return {
+        type,
+        root: anyRoot(),
+        classRoot: holding(({ address }) => first.role === 'permanent' && address < first.top),
+      };
+    }
+    case 'load':
+      return { type, root: anyRoot(), ...field('references') };
+    case 'store':
+      return { type, ...field('references'), root: holding(() => true) };
+    case 'copy':
+      return { type, root: anyRoot(), from: anyRoot() };
+    case 'get':
+      return { type, ...field('data') };
+    case 'set':
+      return {
+        type,
+        ...field('data'),
+        value: dice.chance(0.2) ? dice.pick([2 ** 31, 0.5, 2 ** 31 - 1, -(2 ** 31)]) : dice.int(-1, 120),
+      };
+    case 'weak':
+      return { type, root: anyRoot(), target: anyRoot() };
+    case 'ephemeron':
+      return { type, root: anyRoot(), key: anyRoot(), target: anyRoot() };
+    case 'deref':
+      return { type, root: anyRoot(), owner: holding(({ weak }) => weak !== undefined) };
+    case 'lookup': {
       const owner = holding(({ ephemerons }) => ephemerons !== undefined);
       return {
         type,
@@ -146,14 +169,15 @@ function drawOperation(dice: Dice, { heap }: MutatorState, type: MutatorOperatio
         owner,
         key: holding(({ address }) => address === held(owner)?.ephemerons?.[0].key),
       };
-    })
-    .with('unpin', (type) => ({ type, root: holding(({ pinned }) => pinned === true) }))
-    .with(P.union('clear', 'hash', 'lock', 'unlock', 'finalizer', 'pin'), (type) => ({
-      type,
-      root: holding(() => true),
-    }))
-    .with(P.union('full', 'minor'), (type) => ({ type }))
-    .exhaustive();
+    }
+    case 'unpin':
+      return { type, root: holding(({ pinned }) => pinned === true) };
+    case 'full':
+    case 'minor':
+      return { type };
+    default:
+      return { type, root: holding(() => true) };
+  }
 }
 
 export const programReducer: Reducer<ProgramCase> = {

@@ -29,7 +29,7 @@ function withGenerations({ spaces, roots }: Graph): Graph {
 export const MINOR_AFTER_FULL = heapCheck(
   'src',
   RULE,
-  0.3,
+  0.2,
   { layouts: true, maxObjects: 60, features: FEATURES },
   function* ({ graph, settings }, judge) {
     if (!graph.spaces.some(({ role }) => role === 'old')) return;

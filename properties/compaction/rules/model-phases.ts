@@ -25,7 +25,7 @@ export function modelCheck(algorithm: CollectorName): Check<HeapCase> {
   return heapCheck(
     algorithm,
     RULE,
-    0.06,
+    0.04,
     { layouts: true, maxObjects: 24, features: FEATURES },
     function* (heapCase, judge) {
       const { before, live, after, changed } = expectationOf(heapCase);

@@ -1,17 +1,17 @@
-import { match } from 'ts-pattern';
 import type { Mutator, MutatorOptions } from '../../../impl/compaction/mutator.js';
 import { initialMutator, type MutatorEvent, stepMutator } from '../../../model/compaction/mutator.js';
 import { objectsByAddress, reachable } from '../../../model/compaction/reachability.js';
 import { FEATURES } from '../../../spec/compaction/fields.js';
 import { type CollectorSettings, contains, type Heap, type Reference } from '../../../spec/compaction/heap.js';
 import type { MutatorConfig, MutatorOperation, ProgramCase } from '../../../spec/compaction/program.js';
+import { operandsOf } from '../../../spec/compaction/program-text.js';
 import { validateHeap } from '../../../spec/compaction/validate.js';
 import { OracleError } from '../../../spec/errors.js';
 import type { Check } from '../../engine/check.js';
 import { ask } from '../../engine/dialogue.js';
 import type { Judge } from '../../engine/judge.js';
 import { walk } from '../adapters/collector-subject.js';
-import { arbitraryProgram } from '../generate/programs.js';
+import { arbitraryProgram, modelStepsOf } from '../generate/programs.js';
 import { namedAfter } from '../observation.js';
 import { heapDifference } from './heap-difference.js';
 
@@ -21,15 +21,39 @@ export type MakeMutator = (
   hooks: Required<Pick<MutatorOptions, 'onCollection' | 'onFinalize'>>,
 ) => Mutator;
 
-const SITUATIONS = [
+/** A few dozen programs reach these. */
+export const COMMON_SITUATIONS = [
   'a minor collection',
   'a full collection',
-  'a promotion',
-  'an old object points at a young one',
   'a full heap',
-  'a finalizer runs',
   'five collections in one program',
 ];
+const SITUATIONS = [...COMMON_SITUATIONS, 'a promotion', 'an old object points at a young one', 'a finalizer runs'];
+
+/** Each takes an operation's operands in the order of its line. */
+const METHODS = {
+  new: 'allocate',
+  class: 'defineClass',
+  instance: 'instantiate',
+  weak: 'allocateWeak',
+  ephemeron: 'allocateEphemeron',
+  finalizer: 'setFinalizer',
+  full: 'collectFull',
+  minor: 'collectMinor',
+  load: 'load',
+  store: 'store',
+  copy: 'copy',
+  clear: 'clear',
+  get: 'get',
+  set: 'set',
+  hash: 'hash',
+  lock: 'lock',
+  unlock: 'unlock',
+  deref: 'deref',
+  lookup: 'lookup',
+  pin: 'pin',
+  unpin: 'unpin',
+} as const satisfies Record<MutatorOperation['type'], keyof Mutator>;
 
 interface Options {
   readonly parallel?: boolean;
@@ -48,9 +72,10 @@ export function mutatorCheck(
     caseKind: 'program',
     share: 0.15,
     rules: ['mutator.equals-model', 'mutator.collections-are-invisible', 'compaction.heap-stays-walkable'],
-    situations: parallel ? SITUATIONS.filter((situation) => situation !== 'a finalizer runs') : SITUATIONS,
+    situations: SITUATIONS,
     arbitrary: arbitraryProgram({ parallel, features: FEATURES }),
-    *examine({ config, settings, operations }: ProgramCase, judge: Judge) {
+    *examine(program: ProgramCase, judge: Judge) {
+      const { config, settings, operations } = program;
       let seen: string[] = [];
       let collections = 0;
       const mutator = yield* ask(() =>
@@ -60,11 +85,12 @@ export function mutatorCheck(
         }),
       );
       let state = initialMutator(config);
+      const known = modelStepsOf(program);
       for (const [index, operation] of operations.entries()) {
         judge.step = index + 1;
         judge.steps += 1;
         const before = state.heap;
-        const { state: next, events } = stepMutator(state, operation);
+        const { state: next, events } = known?.[index] ?? stepMutator(state, operation);
         state = next;
         seen = [];
         const answer = yield* ask(() => answerOf(mutator, operation));
@@ -83,10 +109,9 @@ export function mutatorCheck(
             () => `The program could reach\n  ${outline(before)}\nand now it can reach\n  ${outline(heap)}`,
           );
         }
-        const [expected, actual] = [
-          events.filter(({ type }) => !silent || (type !== 'collected' && type !== 'finalized')).map(showEvent),
-          [...seen, ...answer],
-        ].map((list) => list.join(', ') || 'nothing');
+        const told = silent ? events.filter(({ type }) => type !== 'collected' && type !== 'finalized') : events;
+        const expected = told.map(showEvent).join(', ') || 'nothing';
+        const actual = seen.concat(answer).join(', ') || 'nothing';
         judge.expect(
           'mutator.equals-model',
           expected === actual,
@@ -104,46 +129,20 @@ export function mutatorCheck(
 }
 
 function showEvent(event: MutatorEvent): string {
-  return match(event)
-    .with({ type: 'collected' }, ({ kind }) => `a ${kind} collection`)
-    .with({ type: 'finalized' }, ({ data }) => `a finalizer on [${data}]`)
-    .with({ type: 'value' }, ({ value }) => `the value ${value}`)
-    .with({ type: 'refused' }, ({ code }) => `the error ${code}`)
-    .exhaustive();
+  if (event.type === 'collected') return `a ${event.kind} collection`;
+  if (event.type === 'finalized') return `a finalizer on [${event.data}]`;
+  return event.type === 'value' ? `the value ${event.value}` : `the error ${event.code}`;
 }
 
 function answerOf(mutator: Mutator, operation: MutatorOperation): string[] {
   try {
-    const value = perform(mutator, operation);
+    const method = mutator[METHODS[operation.type]] as (...operands: number[]) => unknown;
+    const value = method.apply(mutator, operandsOf(operation));
     return value === undefined ? [] : [`the value ${value}`];
   } catch (error) {
     if (error instanceof OracleError) return [`the error ${error.code}`];
     throw error;
   }
-}
-
-function perform(mutator: Mutator, operation: MutatorOperation): unknown {
-  return match(operation)
-    .with({ type: 'new' }, ({ root, references, data }) => mutator.allocate(root, references, data))
-    .with({ type: 'class' }, ({ root, references, data }) => mutator.defineClass(root, references, data))
-    .with({ type: 'instance' }, ({ root, classRoot }) => mutator.instantiate(root, classRoot))
-    .with({ type: 'load' }, ({ root, owner, index }) => mutator.load(root, owner, index))
-    .with({ type: 'store' }, ({ owner, index, root }) => mutator.store(owner, index, root))
-    .with({ type: 'copy' }, ({ root, from }) => mutator.copy(root, from))
-    .with({ type: 'get' }, ({ owner, index }) => mutator.get(owner, index))
-    .with({ type: 'set' }, ({ owner, index, value }) => mutator.set(owner, index, value))
-    .with({ type: 'clear' }, { type: 'hash' }, { type: 'lock' }, { type: 'unlock' }, ({ type, root }) =>
-      mutator[type](root),
-    )
-    .with({ type: 'weak' }, ({ root, target }) => mutator.allocateWeak(root, target))
-    .with({ type: 'ephemeron' }, ({ root, key, target }) => mutator.allocateEphemeron(root, key, target))
-    .with({ type: 'deref' }, ({ root, owner }) => mutator.deref(root, owner))
-    .with({ type: 'lookup' }, ({ root, owner, key }) => mutator.lookup(root, owner, key))
-    .with({ type: 'finalizer' }, ({ root }) => mutator.setFinalizer(root))
-    .with({ type: 'pin' }, { type: 'unpin' }, ({ type, root }) => mutator[type](root))
-    .with({ type: 'full' }, () => mutator.collectFull())
-    .with({ type: 'minor' }, () => mutator.collectMinor())
-    .exhaustive();
 }
 
 /** What a program can tell about a heap: the reachable graph, with objects numbered as they are met, and no addresses. */

@@ -1,4 +1,3 @@
-import { slotValues } from '../../../model/compaction/meaning.js';
 import { contains } from '../../../spec/compaction/heap.js';
 import type { Judge } from '../../engine/judge.js';
 import type { CollectorOutcome } from '../adapters/collector-subject.js';
@@ -10,11 +9,10 @@ const RULE = 'compaction.no-needless-work';
 export function judgeEconomy(
   judge: Judge,
   { before, live, after }: Expectation,
-  { written = [], copies }: CollectorOutcome,
+  { nullsWritten = [], copies }: CollectorOutcome,
 ): void {
   if (copies === undefined) return;
-  const values = slotValues(before);
-  const empty = written.find((slot) => values.get(slot) === null);
+  const [empty] = nullsWritten;
   judge.expectNone(RULE, empty && `${empty} holds null, and was written.`);
   const [first] = before.spaces;
   const runs = live.filter(({ address }, index) => {

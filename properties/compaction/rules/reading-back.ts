@@ -28,7 +28,7 @@ function asRead({ spaces, objects, roots }: Heap): Heap {
 export const READING_BACK = heapCheck(
   'src',
   RULE,
-  0.1,
+  0.04,
   { layouts: true, features: FEATURES },
   function* (heapCase, judge) {
     const { before } = expectationOf(heapCase);

@@ -1,5 +1,5 @@
 import { countReferents } from '../../../model/compaction/meaning.js';
-import { type Feature, type FieldIndex, fieldIndex, fieldsOf } from '../../../spec/compaction/fields.js';
+import { type Feature, type FieldIndex, fieldIndex, fieldsOf, isPlain } from '../../../spec/compaction/fields.js';
 import {
   type CollectorSettings,
   contains,
@@ -28,20 +28,23 @@ const SITUATIONS: Readonly<Record<string, (scene: Scene) => boolean>> = {
   'an object slides onto itself': ({ fates }) =>
     fates.some(([was, now]) => now.address < was.address && now.address + now.sizeWords > was.address),
   'a self-pointer moves': ({ moved }) => moved.some((object) => object.references.includes(object.address)),
-  'a popular object moves': ({ fates, vacated }) =>
-    [...countReferents(fates.flatMap(([was]) => was.references))].some(
-      ([target, count]) => count > 2 && vacated.has(target),
-    ),
+  'a popular object moves': ({ live, vacated }) => {
+    const targets: Reference[] = [];
+    for (const { references } of live) for (const target of references) if (vacated.has(target)) targets.push(target);
+    return [...countReferents(targets).values()].some((count) => count > 2);
+  },
   'a hash or lock moves': ({ moved }) => moved.some(({ header }) => header.hash > 0 || header.locked),
   'a last object without fields moves': ({ before, moved }) =>
     moved.at(-1) === before.objects.at(-1) && moved.at(-1)?.sizeWords === HEADER_WORDS,
   'data equals the address of an object that moves': ({ fates, vacated }) =>
     fates.some(([was]) => was.data.some((word) => vacated.has(word))),
-  'garbage points at an object that moves': ({ before, fates, vacated }) => {
-    const live = new Set(fates.map(([was]) => was));
-    return before.objects.some(
-      (object) => !live.has(object) && object.references.some((target) => vacated.has(target)),
-    );
+  'garbage points at an object that moves': ({ before, live, vacated }) => {
+    let next = 0;
+    return before.objects.some((object) => {
+      if (object !== live[next]) return object.references.some((target) => vacated.has(target));
+      next += 1;
+      return false;
+    });
   },
   'a root that is registered twice changes': ({ before, vacated }) =>
     before.roots.some((root) => root.registeredTwice && vacated.has(root.target)),
@@ -61,6 +64,7 @@ const SITUATIONS: Readonly<Record<string, (scene: Scene) => boolean>> = {
 /** A survivor's fields, before and after. */
 const someField = ({ fates }: Scene, holds: (was: Reference, now: Reference, index: FieldIndex) => boolean): boolean =>
   fates.some(([was, now]) => {
+    if (isPlain(was)) return false;
     const after = fieldsOf(now);
     return fieldsOf(was).some((target, position) => holds(target, after[position], fieldIndex(was, position)));
   });

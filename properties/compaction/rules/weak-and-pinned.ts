@@ -1,4 +1,3 @@
-import { countReferents } from '../../../model/compaction/meaning.js';
 import { type Feature, weakFieldsOf } from '../../../spec/compaction/fields.js';
 import type { Address, CollectorSettings, HeapObject, Reference } from '../../../spec/compaction/heap.js';
 import type { RuleName } from '../../../spec/rules.js';
@@ -138,9 +137,13 @@ export interface WeakCost {
 
 export function weakCostOf({ after }: Expectation, rootPolicy: CollectorSettings['rootPolicy']): WeakCost {
   const roots = after.roots.map((root) => root.target).filter((target) => target !== null);
-  const references = after.objects.flatMap((object) => object.references).filter((target) => target !== null);
-  const threaded = countReferents(rootPolicy === 'thread' ? [...references, ...roots] : references);
-  const targets = after.objects.flatMap(weakFieldsOf).filter((target) => target !== null);
+  const references: Address[] = [];
+  const targets: Address[] = [];
+  for (const object of after.objects) {
+    for (const target of object.references) if (target !== null) references.push(target);
+    for (const target of weakFieldsOf(object)) if (target !== null) targets.push(target);
+  }
+  const threaded = new Set(rootPolicy === 'thread' ? [...references, ...roots] : references);
   return {
     strongEntries: references.length + roots.length - threaded.size,
     staying: targets.length,

@@ -24,7 +24,7 @@ const wordsOf = (objects: readonly HeapObject[]): number => objects.reduce((sum,
 export const WORK_SHARING = heapCheck(
   'src-parallel',
   RULE,
-  0.06,
+  0.04,
   { layouts: true, parallel: true, maxObjects: 12 },
   function* (heapCase, judge) {
     const plan = yield* stepThrough(judge, heapCase);

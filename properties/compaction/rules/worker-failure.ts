@@ -48,7 +48,7 @@ function failureOf(work: () => unknown): Dialogue<string> {
 export const WORKER_FAILURE = heapCheck(
   'src-parallel',
   RULE,
-  0.002,
+  0.001,
   { parallel: true, maxObjects: 24 },
   function* (heapCase, judge) {
     const { before, after } = expectationOf(heapCase);
