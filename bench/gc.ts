@@ -1,5 +1,6 @@
 import { runCampaign } from '../properties/engine/campaign.js';
 import type { Check } from '../properties/engine/check.js';
+import { unhurried } from '../properties/gc/checks-for.js';
 import type { Sample } from './measure.js';
 
 /**
@@ -7,10 +8,9 @@ import type { Sample } from './measure.js';
  * collector; a load counts as one with the read that checks it. Budgets are lifted, so every machine runs the same cases.
  */
 export function gcRate(checks: readonly Check[]): () => Promise<Sample> {
-  const unhurried = checks.map((check) => ({ ...check, budgetMs: 600_000 }));
   return async () => {
     const start = performance.now();
-    const { steps, counterexamples } = await runCampaign(unhurried, { runs: 500 });
+    const { steps, counterexamples } = await runCampaign(checks.map(unhurried), { runs: 500 });
     return [(steps * 1000) / (performance.now() - start), counterexamples.length];
   };
 }

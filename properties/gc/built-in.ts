@@ -9,7 +9,7 @@ import type { MutatorConfig } from '../../spec/compaction/program.js';
 import { OracleError } from '../../spec/errors.js';
 import { GC_METHOD_NAMES } from '../../spec/gc/operations.js';
 import type { Check } from '../engine/check.js';
-import { gcChecks } from './checks-for.js';
+import { gcChecks, unhurried } from './checks-for.js';
 import type { Situation } from './rules/situations.js';
 import type { GcSession, GcSubject } from './subject.js';
 
@@ -99,7 +99,7 @@ function checksOf(name: string, part: number, options: MutatorOptions): Check[] 
     open: (hooks) => sessionOn(new Mutator(CONFIG, { ...options, onFinalize: ([id]) => hooks.finalized(id) })),
   };
   return gcChecks(subject, METHODS).map((check) => ({
-    ...check,
+    ...unhurried(check),
     share: check.share * part,
     situations: (name === 'src' && MUST_REACH[check.name]) || [],
     assess: (shown) => ({ vacuous: check.assess?.(shown).vacuous }),

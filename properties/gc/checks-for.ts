@@ -32,10 +32,10 @@ const NEEDS: Partial<Record<RuleName, readonly GcMethod[]>> = {
 };
 
 const SHAPES = [
-  { name: 'programs', generate: smallProgram, share: 2.5, budgetMs: 5000 },
+  { name: 'programs', generate: smallProgram, share: 2, budgetMs: 5000 },
   { name: 'large graphs', generate: largeGraph, share: 0.04, budgetMs: 2000 },
   { name: 'full heaps', generate: fullHeap, share: 0.03, budgetMs: 1000 },
-  { name: 'marathons', generate: marathon, share: 0.1, budgetMs: 2000 },
+  { name: 'marathons', generate: marathon, share: 0.04, budgetMs: 2000 },
 ] as const;
 
 /** The fields and words that a program may allocate, which the oracle keeps a copy of. */
@@ -60,8 +60,9 @@ export function gcChecks(subject: GcSubject, methods: ReadonlySet<string>, link?
   const rules = RULE_NAMES.filter((rule) => rule.startsWith('gc.') && !lacking[rule]);
   // These two are struck off the list as soon as a case tests them.
   lacking['gc.only-garbage-is-freed'] = 'it needs hooks.freed';
-  lacking['gc.garbage-is-reclaimed'] =
-    limits.reclaims === 'none' ? 'it reclaims none' : 'it needs hooks.freed, a gauge, or a heap that fills up';
+  if (limits.reclaims === 'none') lacking['gc.garbage-is-reclaimed'] = 'it reclaims none';
+  else if (!methods.has('usedBlocks') && !methods.has('usedBytes'))
+    lacking['gc.garbage-is-reclaimed'] = 'it needs hooks.freed, a gauge, or a heap that fills up';
   return SHAPES.map(({ generate, ...shape }) => ({
     ...shape,
     subject: subject.name,
@@ -79,6 +80,9 @@ export function gcChecks(subject: GcSubject, methods: ReadonlySet<string>, link?
     },
   }));
 }
+
+/** For our own subjects, which should get the same cases on any machine. */
+export const unhurried = <C extends Check>(check: C): C => ({ ...check, budgetMs: 30 * (check.budgetMs ?? 0) });
 
 function unfit({ operations }: GcProgram, { limits }: GcOffer): string | undefined {
   const roots = new Set(operations.flatMap(rootsOf));

@@ -1,7 +1,7 @@
 import { GC_STEPS, type GcStep, OPERANDS, operandOf, rootsOf } from '../../spec/gc/operations.js';
-import { type GcProgram, linesRun, loopEnds } from '../../spec/gc/program.js';
+import { type GcProgram, linesRun, loopEnds, MAX_WORD } from '../../spec/gc/program.js';
 import { mutatedSteps } from '../engine/mutate.js';
-import { type Reducer, smaller, withoutRange } from '../engine/reducer.js';
+import { chunkSizes, type Reducer, smaller, withoutRange } from '../engine/reducer.js';
 
 type Steps = readonly GcStep[];
 type Edits = Generator<() => Steps>;
@@ -10,7 +10,8 @@ const programOf = (operations: Steps): GcProgram => ({ kind: 'gc', operations })
 
 /** Edits that try every pair of lines wait until a program is this short. */
 const FEW_LINES = 25;
-const AMOUNTS = ['references', 'words', 'variant', 'index', 'number', 'work', 'times'];
+const AMOUNTS = ['references', 'words', 'variant', 'index', 'number', 'work', 'times'] as const;
+const MOST_LINES_TO_MULTIPLY = 2000;
 const MOST_MUTANT_WORDS = 300_000;
 
 export const withRepeatsUpTo = (most: number, step: GcStep): GcStep =>
@@ -30,11 +31,20 @@ export const gcReducer: Reducer<GcProgram> = {
       yield () => programOf(operations.map((step) => withRepeatsUpTo(most, step)));
   },
   *edits({ operations }) {
-    const kinds = [smallerNumbers, ...(operations.length > FEW_LINES ? [] : [fewerLines, lowerRoots])];
+    const kinds = [
+      ...(operations.length > 4 * FEW_LINES ? [] : [moreRounds]),
+      smallerNumbers,
+      ...(operations.length > FEW_LINES ? [] : [fewerLines, lowerRoots]),
+    ];
     for (const kind of kinds) for (const edit of kind(operations)) yield () => programOf(edit());
   },
   mutant(program, dice, material) {
-    const steps = mutatedSteps(program.operations, dice, { ...material, donor: material.donor.operations }, AMOUNTS);
+    const steps = mutatedSteps(
+      program.operations,
+      dice,
+      { ...material, donor: material.donor.operations },
+      AMOUNTS,
+    ).map(inRange);
     const words = linesRun(steps, (step) =>
       'words' in step ? 1 + step.words + step.references : step.type === 'collect' ? 500 : 1,
     );
@@ -43,6 +53,27 @@ export const gcReducer: Reducer<GcProgram> = {
   renamed: (program) => program,
   isValid: () => true,
 };
+
+function inRange(step: GcStep): GcStep {
+  const clamped = AMOUNTS.filter((name) => name in step).map((name) => [
+    name,
+    Math.max(OPERANDS[name], Math.min(MAX_WORD, Math.floor(operandOf(step, name) as number))),
+  ]);
+  return { ...step, ...Object.fromEntries(clamped) };
+}
+
+/** Many lines may be there only to fill the heap, which fewer do as well in more rounds. */
+function* moreRounds(steps: Steps): Edits {
+  if (linesRun(steps) > MOST_LINES_TO_MULTIPLY) return;
+  const hasLoop = loopEnds(steps).size > 0;
+  for (const size of chunkSizes(steps.length >> 1)) {
+    for (let from = 0; from < steps.length; from += size) {
+      const rest = withoutRange(steps, from, from + size);
+      if (hasLoop) yield () => rest.map((step) => (step.type === 'repeat' ? { ...step, times: 3 * step.times } : step));
+      if (steps.length - rest.length > 2) yield () => [{ type: 'repeat', times: 16 }, ...rest, { type: 'done' }];
+    }
+  }
+}
 
 function* smallerNumbers(steps: Steps): Edits {
   for (const [start, end] of loopEnds(steps)) {

@@ -1,7 +1,8 @@
 import { GC_METHOD_NAMES, type GcMethod } from '../../../spec/gc/operations.js';
 import type { GcLimits } from '../../../spec/gc/program.js';
+import type { Check } from '../../engine/check.js';
 import type { Fault } from '../../engine/fault.js';
-import { gcChecksFor } from '../checks-for.js';
+import { gcChecksFor, unhurried } from '../checks-for.js';
 import type { GcHooks, GcSession, GcSubject } from '../subject.js';
 import { Counting, DeletionBarrier, Generational, InsertionBarrier, MarkSweep } from './mark-sweep.js';
 import { Cheney, Threading } from './moving.js';
@@ -55,5 +56,7 @@ export const WATCHERS: readonly GcMethod[] = ['allocateWeak', 'deref', 'allocate
 
 export function fault(shortName: string, mistake: string, toy: Toy, options?: ToyOptions): Fault {
   const name = `gc-${shortName}`;
-  return { name, mistake, level: 'contract', checks: () => gcChecksFor(toySubject(name, toy, options), undefined) };
+  const checks = async (): Promise<Check[]> =>
+    (await gcChecksFor(toySubject(name, toy, options), undefined)).map(unhurried);
+  return { name, mistake, level: 'contract', checks };
 }

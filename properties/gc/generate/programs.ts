@@ -53,9 +53,10 @@ function finish(writer: Writer): GcProgram {
 }
 
 export const smallProgram: Generate = (dice, offer, index) =>
-  dice.weighted([
-    [8, freeProgram],
-    [8, race],
+  dice.weighted<Generate>([
+    [12, freeProgram],
+    [12, race],
+    [Number(offer.methods.has('usedBlocks') || offer.methods.has('usedBytes')), () => rounds(dice, offer, false)],
     [index < 50 ? 0 : 1, structures(() => dice.pick([dice.int(5, 40), dice.int(20, 300)]))],
   ])(dice, offer, index);
 
@@ -72,7 +73,7 @@ const race: Generate = (dice, offer, index) => {
   if (dice.chance(0.5)) addMoves(build, dice.int(1, 6));
   const isSliced = writer.offers('step') && (!writer.offers('minor') || dice.chance(0.6));
   const slices = (): void => writer.repeat(dice.skewed(1, 12), () => writer.add({ type: 'step', work: 1 }));
-  for (let rounds = dice.int(1, 6); rounds > 0; rounds--) {
+  for (let left = dice.int(1, 6); left > 0; left--) {
     if (isSliced && dice.chance(0.9)) slices();
     else if (dice.chance(0.7)) writer.collectSomehow();
     addMoves(change, dice.int(1, 4));
@@ -153,27 +154,32 @@ export const fullHeap: Generate = (dice, offer) => {
   return finish(writer);
 };
 
-/** The same few moves for very long, or round after round with a drain, which is where a leak shows on a gauge. */
-export const marathon: Generate = (dice, offer, index) => {
+/** Round after round with a drain, which is where a leak shows on a gauge. A noisy gauge needs `bulk`. */
+function rounds(dice: Dice, offer: GcOffer, hasBulk: boolean): GcProgram {
   const writer = new Writer(dice, offer, dice.pick([3, 4, 6]));
   const move = mixFor(writer, 'cheap');
-  if (index % 2 === 0) {
-    writer.repeat(ROUNDS_OF_A_LEAK + 2, () => {
-      addMoves(move, dice.int(2, 30));
-      if (dice.chance(0.5)) writer.collectSomehow();
-      addMoves(move, dice.int(2, 10));
-      if (index % 8 === 0) {
-        const shape = { references: 0, words: Math.min(offer.limits.maxData, 64) };
-        const root = writer.freeRoot();
-        writer.repeat(Math.min(4000, Math.ceil(32_768 / shape.words)), () => writer.allocate(root, {}, shape));
-      }
-      writer.direct('drain');
-    });
-    return writer.program;
-  }
+  writer.repeat(ROUNDS_OF_A_LEAK + 2, () => {
+    addMoves(move, dice.int(2, 20));
+    if (dice.chance(0.5)) writer.collectSomehow();
+    addMoves(move, dice.int(2, 10));
+    if (hasBulk) {
+      const shape = { references: 0, words: Math.min(offer.limits.maxData, 64) };
+      const root = writer.freeRoot();
+      writer.repeat(Math.min(4000, Math.ceil(32_768 / shape.words)), () => writer.allocate(root, {}, shape));
+    }
+    writer.direct('drain');
+  });
+  return writer.program;
+}
+
+/** The same few moves for very long. */
+export const marathon: Generate = (dice, offer, index) => {
+  if (index % 4 === 0) return rounds(dice, offer, true);
+  const writer = new Writer(dice, offer, dice.pick([3, 4, 6]));
+  const move = mixFor(writer, 'cheap');
   addMoves(move, dice.int(3, 20));
   // Enough collections for an age or an epoch of eight bits to wrap around.
-  const isOfCollections = index % 8 === 7;
+  const isOfCollections = index % 4 === 3;
   writer.repeat(isOfCollections ? 270 : dice.int(2, 8), () => {
     writer.repeat(isOfCollections ? 1 : dice.skewed(20, 500), () => addMoves(move, dice.int(2, 10)));
     writer.collectSomehow();

@@ -104,10 +104,9 @@ export class Reclaiming {
   private mustBeGone(rule: RuleName, object: TwinObject, isGone: boolean, sign: string): void {
     const { reclaims, reclaimsWithin } = this.twin.limits;
     if (reclaims === 'none') return;
-    const since = `for ${counted(reclaimsWithin, 'full collection')}`;
     if (reclaims !== 'most') {
       this.judge.expect(rule, isGone, () => ({
-        explanation: `Object ${object.id} has been garbage ${since}, and ${sign}.\nThe subject declares: reclaims ${reclaims}, reclaims-within ${reclaimsWithin}.`,
+        explanation: `Object ${object.id} has been garbage for ${counted(reclaimsWithin, 'full collection')}, and ${sign}.\nThe subject declares: reclaims ${reclaims}, reclaims-within ${reclaimsWithin}.`,
         note: `object ${object.id} is still there`,
       }));
       return;

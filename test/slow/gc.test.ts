@@ -1,0 +1,69 @@
+import { expect, test } from 'vitest';
+import { runCampaign } from '../../properties/engine/campaign.js';
+import { checksFor } from '../../properties/families.js';
+import { unhurried } from '../../properties/gc/checks-for.js';
+import { HOSTS, toySubject } from '../../properties/gc/faults/hosts.js';
+import { MarkSweep } from '../../properties/gc/faults/mark-sweep.js';
+import { ROOT, testBuiltIn, workspace } from '../helpers.js';
+
+const { json, oracle, patched, write } = workspace();
+const campaign = async (subject, runs) => runCampaign((await checksFor(subject)).map(unhurried), { runs });
+
+testBuiltIn('gc-lisp2', 'gc-src', 'gc-compressor', 'gc-src-parallel');
+
+test.each(Object.keys(HOSTS))('%s, which carries faults, is correct without them', async (name) => {
+  const report = await campaign(toySubject(name, HOSTS[name], { shows: ['frees', 'usedBlocks', 'usedBytes'] }), 120);
+  expect([report.counterexamples, report.vacuous]).toEqual([[], []]);
+  expect(report.checked['gc.garbage-is-reclaimed']).toBeGreaterThan(1000);
+});
+
+/** Slow to notice, like a real runtime: async, with a noisy gauge, and finalizers that run a collection late. */
+function lazyRuntime(toy, leaksBytes) {
+  const subject = toySubject('lazy', toy, { shows: ['usedBytes'], heapWords: 1 << 17 });
+  let noise = 1;
+  return {
+    ...subject,
+    limits: { ...subject.limits, reclaimsWithin: 2 },
+    open(hooks) {
+      const due = [];
+      const heap = subject.open({ freed() {}, finalized: (id) => due.push(id) });
+      const [collect, usedBytes] = [heap.collect.bind(heap), heap.usedBytes.bind(heap)];
+      let leaked = 0;
+      return Object.assign(heap, {
+        collect() {
+          for (const id of due.splice(0)) hooks.finalized(id);
+          leaked += leaksBytes ? usedBytes() : 0;
+          collect();
+        },
+        async usedBytes() {
+          noise = (noise * 48_271) % 2_147_483_647;
+          return 1e6 + usedBytes() + leaked + (noise % 20_000);
+        },
+      });
+    },
+  };
+}
+
+test('a noisy gauge raises no false alarm, and still shows a leak', async () => {
+  expect((await campaign(lazyRuntime(MarkSweep, false), 30)).counterexamples).toEqual([]);
+  const marathons = (await checksFor(lazyRuntime(MarkSweep, true))).filter(({ name }) => name === 'marathons');
+  const { counterexamples } = await runCampaign(marathons.map(unhurried), { runs: 25, stopAtFirst: true });
+  expect(counterexamples[0].violation).toMatchObject({ rule: 'gc.garbage-is-reclaimed', note: 'garbage piles up' });
+});
+
+test('the starter passes; with a bug it fails, and its program replays on a correct collector', () => {
+  const check = (file) => json(['check', '--module', file, '--seed', '1', '--runs', '100']);
+  expect(check(`${ROOT}/examples/typescript/gc.ts`)).toMatchObject({ status: 0, violations: [] });
+  const wrong = patched('typescript/gc.ts', 'as Cell).references);', 'as Cell).references.slice(0, 2));');
+  const { status, violations } = check(wrong);
+  expect([status, violations[0].rule]).toEqual([1, 'gc.only-garbage-is-freed']);
+  expect(oracle(['replay', violations[0].file, '--module', wrong]).status).toBe(1);
+  expect(oracle(['replay', violations[0].file, '--module', `${ROOT}/examples/typescript/gc.ts`]).status).toBe(0);
+  const typed = write('own.gc', 'gc\nallocate r0 3 1\nallocate r1 0 1\nstore r0 2 r1\ncopy r1 null\ncollect\n');
+  expect(json(['check', '--module', wrong, '--case', typed, '--out', 'own']).violations).toHaveLength(1);
+  expect(oracle(['replay', typed]).stdout).toContain('object 2');
+  expect(oracle(['replay', write('far.gc', 'gc\ncopy r99 null')])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('it uses r99'),
+  });
+});
