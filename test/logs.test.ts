@@ -44,6 +44,7 @@ describe('the samples', () => {
       'a warning inside a call',
       VALGRIND.replace('calloc(3,8) =', 'calloc(3,8)Warning: large range [0x1, 0x2) (defined)\n--41--  ='),
     ],
+    ['colours', VALGRIND.replace(/(c|m)alloc/g, '\x1b[31m$&\x1b[0m')],
     ['a last line cut off in its call', `${VALGRIND}--41-- free(0x12`],
     ['a last line cut off before its result', `${VALGRIND}--41-- malloc(8) `],
   ])('valgrind with %s', async (_, log) => {

@@ -29,7 +29,7 @@ const failureOf = (reading) =>
   );
 /** The errors that have no one place. */
 const OF_THE_WHOLE_FILE =
-  /it is empty|give it to|without calls|has none|no nodes|no space|needs? (an old|eden)|not a counterexample|format version|not valid JSON|cut off|no V8 heap|no heap dump|it lists|the limit is|come to more than/;
+  /it is empty|give it to|without calls|has none|no nodes|no space|needs? (an old|eden)|not a counterexample|format version|cut off|no V8 heap|no heap dump|it lists|the limit is|come to more than/;
 const GC = 'gc\nallocate r0 1 2\nrepeat 3\n  store r0 0 null\n  copy r1 r0\ndone\ncollect\n';
 const PROGRAM = 'roots 2\nspace old capacity=99\nnew r0 1 2\nstore r0 0 r1\nfull\n';
 const ALL_STEPS = `config kappa 2\n${TRACE}thread t\nrepeat 2\nt: calloc c 3 8\naligned-alloc d 64 8\nfree-oldest c\ndone\n`;

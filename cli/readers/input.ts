@@ -1,5 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
+import { StringDecoder } from 'node:string_decoder';
 import { TextDecoder } from 'node:util';
 import { createGunzip } from 'node:zlib';
 import { systemCause } from '../../properties/engine/store.js';
@@ -75,8 +76,20 @@ export function headText({ head }: Input): string {
 
 export async function* textOf({ head, chunks }: Input): AsyncGenerator<string> {
   const decoder = decoderFor(head);
+  if (decoder.encoding === 'utf-8') return yield* utf8Of(head, chunks);
   for await (const chunk of chunks) yield decoder.decode(chunk, { stream: true });
   yield decoder.decode();
+}
+
+/** Several times quicker than a `TextDecoder` that streams. */
+async function* utf8Of(head: Buffer, chunks: AsyncIterable<Buffer>): AsyncGenerator<string> {
+  const decoder = new StringDecoder('utf8');
+  let markBytes = head.toString('hex', 0, 3) === 'efbbbf' ? 3 : 0;
+  for await (const chunk of chunks) {
+    yield decoder.write(chunk.subarray(markBytes));
+    markBytes = 0;
+  }
+  yield decoder.end();
 }
 
 /** Visits every line, with its number and whether a line end follows it, and adds the number to any error. */

@@ -78,7 +78,7 @@ export class LogBuilder {
   vacate(live: AddressTable, address: number): boolean {
     const earlier = live.take(address);
     if (earlier === 0) return false;
-    this.remark('added a free, since an address was given out again while in use');
+    this.remark('added a free, since an address was given out again while in use, as after a fork or an exec');
     this.free(earlier);
     return true;
   }

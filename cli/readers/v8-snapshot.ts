@@ -143,7 +143,9 @@ async function parse(input: Input, readsStrings: boolean): Promise<Snapshot> {
   });
   let depth = 0;
   let sinceToken = 0;
-  parser.onToken = ({ token }) => {
+  let lastOffset = 0;
+  parser.onToken = ({ token, offset }) => {
+    lastOffset = offset;
     sinceToken = 0;
     if (token === TokenType.RIGHT_BRACE || token === TokenType.RIGHT_BRACKET) depth--;
     else if ((token === TokenType.LEFT_BRACE || token === TokenType.LEFT_BRACKET) && ++depth > LIMITS.nesting)
@@ -169,7 +171,7 @@ async function parse(input: Input, readsStrings: boolean): Promise<Snapshot> {
     }
   } catch (error) {
     const isOurs = error instanceof OracleError || (error as NodeJS.ErrnoException).errno !== undefined;
-    throw isOurs ? error : badInput(`this is not valid JSON (${(error as Error).message})`);
+    throw isOurs ? error : badInput(`this is not valid JSON (${(error as Error).message})`, `near byte ${lastOffset}`);
   }
   if (!parser.isEnded) throw badInput('the JSON is cut off');
   return snapshot;

@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import { badInput } from '../../../spec/errors.js';
 import { eachLine, type Input } from '../input.js';
 import { LogBuilder, type TraceFile } from '../log-builder.js';
@@ -21,7 +22,9 @@ const MOST_PROCESSES = 100_000;
 /** Reads `valgrind --trace-malloc=yes`. Each process has its own addresses; `onlyPid` keeps one. */
 export async function readValgrind(input: Input, onlyPid?: number): Promise<TraceFile> {
   const reader = new LineReader(onlyPid);
-  await eachLine(input, (line, number, isWhole) => reader.read(line, number, isWhole));
+  await eachLine(input, (line, number, isWhole) =>
+    reader.read(line.includes('\x1b') ? stripVTControlCharacters(line) : line, number, isWhole),
+  );
   return reader.finish();
 }
 
@@ -44,7 +47,8 @@ class LineReader {
     if (whole && call && call.type === (whole[4] ? 'request' : 'free')) {
       const process = this.processOf(whole[1]);
       process.begin(call);
-      if (whole[4] && !process.takesAsEcho(this.resultOf(whole[4]), false)) process.complete([this.resultOf(whole[4])]);
+      const result = whole[4] ? this.resultOf(whole[4]) : undefined;
+      if (result && !process.takesAsEcho(result, false)) process.complete([result]);
       return;
     }
     let start = 0;

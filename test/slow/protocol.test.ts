@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { SubjectError } from '../properties/engine/dialogue.js';
-import { Child } from '../properties/subjects/child.js';
-import { shakeHands } from '../properties/subjects/handshake.js';
-import { RECORD, Script } from '../properties/subjects/script.js';
-import { ScriptReply } from '../properties/subjects/script-reply.js';
-import { Wire } from '../properties/subjects/wire.js';
-import { kebabCase } from '../spec/words.js';
-import { arbitraryDamage } from './damage.js';
+import { SubjectError } from '../../properties/engine/dialogue.js';
+import { Child } from '../../properties/subjects/child.js';
+import { shakeHands } from '../../properties/subjects/handshake.js';
+import { RECORD, Script } from '../../properties/subjects/script.js';
+import { ScriptReply } from '../../properties/subjects/script-reply.js';
+import { Wire } from '../../properties/subjects/wire.js';
+import { kebabCase } from '../../spec/words.js';
+import { arbitraryDamage } from '../damage.js';
 
 const seeded = { seed: 1, numRuns: 60 };
 const arbitraryCuts = fc.array(fc.integer({ min: 1, max: 30 }), { minLength: 1, maxLength: 4 });
