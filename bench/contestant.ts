@@ -22,6 +22,10 @@ const CONTESTANTS: Readonly<Record<string, (first: string, second: string) => Pr
     const [checks] = await (await import('../cli/subjects.js')).loadSubjects({ [flag]: value });
     return (await import('./gc.js')).gcRate(checks);
   },
+  async 'step-cost'(program, name) {
+    const { checksOf, stepCost } = await import('./stress-loop.js');
+    return stepCost(await checksOf(program, name));
+  },
   async campaign(flag, value) {
     const [[check]] = await (await import('../cli/subjects.js')).loadSubjects(
       flag === 'name' ? { names: [value] } : { [flag]: value },

@@ -10,6 +10,7 @@ const GROUPS: Readonly<Record<string, () => Promise<Group>>> = {
   collection: async () => (await import('./groups/collection.js')).collection,
   allocation: async () => (await import('./groups/allocation.js')).allocation,
   gc: async () => (await import('./groups/gc.js')).gc,
+  'stress-loop': async () => (await import('./groups/stress-loop.js')).stressLoop,
   oracle: async () => (await import('./groups/oracle.js')).oracle,
 };
 

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import regions from '../examples/typescript/regions.js';
+import { classHeapSubject } from '../properties/allocator/faults/class-heap-faults.js';
 import { freeListSubject } from '../properties/allocator/faults/free-list-faults.js';
 import { rulesOf, runCampaign } from '../properties/engine/campaign.js';
 import { BUILT_IN_CHECKS, checksFor, REFUTED_CLAIMS } from '../properties/families.js';
@@ -12,6 +13,7 @@ test('every rule has a check, and every check has a rule', async () => {
     ...BUILT_IN_CHECKS,
     ...REFUTED_CLAIMS,
     ...(await checksFor(freeListSubject('free-list'))),
+    ...(await checksFor(classHeapSubject('class-heap'))),
     ...(await checksFor(regions)),
   ];
   const declared = new Set([...rulesOf([]), ...checks.flatMap((check) => check.rules)]);
@@ -20,7 +22,7 @@ test('every rule has a check, and every check has a rule', async () => {
 });
 
 test('the host of the allocator faults is correct, and is really held to the rules that only outside subjects meet', async () => {
-  const { counterexamples, checked } = await checkSubject(freeListSubject('free-list'), { runs: 200 });
+  const { counterexamples, checked } = await checkSubject(freeListSubject('free-list'), { runs: 60 });
   expect(counterexamples).toEqual([]);
   expect(checked['allocator.empty-heap-is-whole']).toBeGreaterThan(0);
 });

@@ -205,6 +205,7 @@ export function ordinaryChecks(target: Target, link: Link | undefined, common = 
     {
       ...common,
       name: 'reuse',
+      asksMore: true,
       share: 0.03,
       arbitrary: arbitraryOf((dice) => ordinaryTrace(dice, terms)),
       sendAhead: undefined,

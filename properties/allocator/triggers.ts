@@ -29,12 +29,11 @@ function without(what: string, isTrigger: (step: TraceStep) => boolean, isExotic
   };
 }
 
-const withoutSizes = (least: Size, most: number, isExotic = false): Trigger<Trace> =>
-  without(
-    `sizes from ${least} to ${most}`,
-    (step) => (sizeOf(step) ?? -1) >= least && (sizeOf(step) ?? 0) <= most,
-    isExotic,
-  );
+function withoutSizes(least: Size, most: number, isExotic = false, onlyIn?: string): Trigger<Trace> {
+  const isInRange = (size: Size | undefined): boolean => size !== undefined && size >= least && size <= most;
+  const isTrigger = (step: TraceStep): boolean => isInRange(sizeOf(step)) && step.type === (onlyIn ?? step.type);
+  return without(`${onlyIn ?? 'sizes'} from ${least} to ${most}`, isTrigger, isExotic);
+}
 
 const withoutType = (type: string): Trigger<Trace> =>
   without(
@@ -95,5 +94,7 @@ export async function triggersOf(
         'size' in step && step.size === largest ? { ...step, size: larger } : step,
       ),
     });
-  return [withoutSizes(size, isOpenEnded ? Number.POSITIVE_INFINITY : Math.ceil(1.125 * size) + 16), ...common];
+  const isInRealloc = operations.every((step) => sizeOf(step) !== size || step.type === 'realloc');
+  const most = isOpenEnded ? Number.POSITIVE_INFINITY : Math.ceil(1.125 * size) + 16;
+  return [withoutSizes(size, most, false, isInRealloc ? 'realloc' : undefined), ...common];
 }

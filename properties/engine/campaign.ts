@@ -8,12 +8,12 @@ import { type Check, DEFAULT_TIMEOUT_MS } from './check.js';
 import type { Confirmer } from './confirm.js';
 import { type Corpus, Guide } from './guide.js';
 import { addTally, type Batch, emptyTally, judgeUnder, runCases } from './search.js';
-import { type Jobs, Source } from './source.js';
+import { DEFAULT_RUNS, type Jobs, Source } from './source.js';
 import { assess, type Report, unchecked } from './verdict.js';
 
 export { type Report, rulesOf } from './verdict.js';
 
-export const DEFAULT_RUNS = 1000;
+export { DEFAULT_RUNS };
 export const MAX_SEED = 2 ** 32 - 1;
 const FIRST_ROUND_MS = 10_000;
 /** In a timed run, an ordinary check weighs as much as a costly one with this budget. */
@@ -165,7 +165,7 @@ class Campaign {
     });
     const own = (options.cases ?? []).map((one) => ({ check: checkFor(checks, one), one, old: undefined }));
     for (const { check, one, old } of [...saved, ...own]) {
-      if (!check || causes.endsSearch) continue;
+      if (!check || causes.ends({ ...check, asksMore: false })) continue;
       const tally = await runCases(check, [one], judgeUnder(conditions), conditions.timeoutMs);
       addTally(this.total, tally);
       if (tally.failure) await causes.take(check, tally.failure, old);
@@ -185,8 +185,8 @@ class Campaign {
   private async takeTurns(sources: readonly Source[]): Promise<void> {
     const { deadline } = this.conditions;
     const weightOf = ({ budgetMs, check }: Source): number => budgetMs ?? ORDINARY_WEIGHT_MS * check.share;
-    for (let roundMs = FIRST_ROUND_MS; Date.now() < deadline && !this.causes.endsSearch; roundMs *= 2) {
-      const open = sources.filter(({ isOpen }) => isOpen);
+    for (let roundMs = FIRST_ROUND_MS; Date.now() < deadline; roundMs *= 2) {
+      const open = sources.filter(({ isOpen, check }) => isOpen && !this.causes.ends(check));
       const end = Date.now() + 2 * roundMs > deadline ? deadline : Date.now() + roundMs;
       if (open.length === 0) return;
       for (const [index, source] of open.entries()) {
@@ -201,7 +201,7 @@ class Campaign {
     const { causes, conditions, executor, guide, total } = this;
     let end = Date.now() + budgetMs;
     await source.resume();
-    while (source.isOpen && !causes.endsSearch && Date.now() < Math.min(end, conditions.deadline)) {
+    while (source.isOpen && !causes.ends(check) && Date.now() < Math.min(end, conditions.deadline)) {
       // The first ordinary case may always finish, unless the whole run's time is up.
       const deadline = Math.min(
         conditions.deadline,

@@ -23,6 +23,8 @@ interface Cause {
   found: Counterexample;
   readonly rules: Set<RuleName>;
   readonly trigger: Trigger<Case> | undefined;
+  /** Its family looked for a trigger, and the plainest case fails. */
+  readonly isGeneral: boolean;
   failures: number;
   reductions: number;
 }
@@ -44,10 +46,9 @@ export class Causes {
   }
 
   /** Each hang costs seconds, so one that cannot be avoided ends the search. */
-  get endsSearch(): boolean {
-    return this.all.some(
-      ({ rules, trigger, failures }) => this.options.stopAtFirst || (rules.has(HANG) && (!trigger || failures > 2)),
-    );
+  ends({ asksMore }: Check): boolean {
+    const isLast = this.options.stopAtFirst || asksMore;
+    return this.all.some(({ rules, trigger, failures }) => isLast || (rules.has(HANG) && (!trigger || failures > 2)));
   }
 
   /** What a check's later cases do without. Where failing is cheap, a case loses a trigger only once it has failed. */
@@ -64,7 +65,7 @@ export class Causes {
     for (let current = failure; ; ) {
       const { rule } = current.violation;
       const alike = this.all.filter(({ rules }) => [...rules].some((other) => haveOneSymptom(other, rule)));
-      const blunt = alike.find(({ rules, trigger }) => !trigger && rules.has(rule));
+      const blunt = alike.find(({ rules, trigger, isGeneral }) => isGeneral || (!trigger && rules.has(rule)));
       if (blunt) return this.blame(blunt, check, current);
       const suspect = alike.find(
         (cause) => cause.trigger && !tried.has(cause) && cause.found.case.kind === current.case.kind,
@@ -119,7 +120,14 @@ export class Causes {
       (await attempt(check, variant, judgeUnder(options), options.timeoutMs / (rules.has(HANG) ? 10 : 4))) !==
       undefined;
     const [trigger] = (!isLast && (await check.triggersOf?.(latest.case, fails))) || [];
-    const cause = { found: latest, rules, trigger, failures: 1, reductions: 1 };
+    const cause = {
+      found: latest,
+      rules,
+      trigger,
+      isGeneral: !isLast && !trigger && check.triggersOf !== undefined && caseSize(latest.case) <= 2,
+      failures: 1,
+      reductions: 1,
+    };
     const same = this.all.find((known) => isSame(known, cause));
     if (!same) this.all.push(cause);
     else {

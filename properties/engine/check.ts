@@ -68,6 +68,8 @@ export interface Check<C extends Case = Case> {
   readonly situations: readonly string[];
   /** For a costly shape of case: a default campaign gives it this long, and cuts a case short when the time is up. */
   readonly budgetMs?: number;
+  /** It asks more than its cases say, so a known bug cannot be kept out of them, and it ends once there is one. */
+  readonly asksMore?: boolean;
   readonly remote?: Remote;
   readonly arbitrary: CaseArbitrary<C>;
   /** Asks the subject whatever the generator needs to know, by that `Date.now()`. Only the first call need do anything. */

@@ -3,6 +3,7 @@ import type { Check, Trigger } from './check.js';
 import type { Guide } from './guide.js';
 import { addTally, type Batch, emptyTally, runBatch, type Tally } from './search.js';
 
+export const DEFAULT_RUNS = 1000;
 const BATCH_CASES = 25;
 const COSTLY_BATCH_CASES = 8;
 /** By then a check's common faults are all on the list, and more cases would only find them again. */
@@ -35,7 +36,9 @@ export class Source {
     const { share, budgetMs } = guide ? GUIDED : check;
     this.name = guide ? 'guided' : check.name;
     this.budgetMs = budgetMs;
-    this.planned = Math.ceil((Math.ceil(runs * share) - (shard.index - 1)) / shard.count);
+    // A short run leaves out the costliest shapes.
+    const cases = budgetMs !== undefined && runs < DEFAULT_RUNS ? Math.floor(runs * share) : Math.ceil(runs * share);
+    this.planned = Math.ceil((cases - (shard.index - 1)) / shard.count);
   }
 
   get isOpen(): boolean {
