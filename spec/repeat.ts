@@ -18,27 +18,36 @@ export function unrolledLength(steps: readonly TraceStep[]): number | undefined 
   return factors.length === 1 ? length : undefined;
 }
 
-/** Visits the steps in the order in which they run. `round` counts from 1 inside a `repeat`, and is 0 outside. */
-export function forEachStep(
-  steps: readonly TraceStep[],
-  visit: (step: TraceStep, index: number, round: number) => void,
-): void {
+/** `round` counts from 1 inside a `repeat`, and is 0 outside. */
+type Visitor = (step: TraceStep, index: number, round: number) => void;
+
+/** Visits the steps in the order in which they run. */
+export function forEachStep(steps: readonly TraceStep[], visit: Visitor): void {
+  stepper(steps, visit)(Number.POSITIVE_INFINITY);
+}
+
+/** Gives a function that visits up to so many more steps, and tells whether any are left. */
+export function stepper(steps: readonly TraceStep[], visit: Visitor): (most: number) => boolean {
   const open: { start: number; round: number; times: number }[] = [];
   let inner: (typeof open)[number] | undefined;
-  for (let index = 0; index < steps.length; index++) {
-    const step = steps[index];
-    if (step.type === 'repeat') {
-      // Inside a repeat of 0 rounds nothing runs, and no time may pass either.
-      inner = { start: index, round: 1, times: inner?.times === 0 ? 0 : step.times };
-      open.push(inner);
-    } else if (step.type !== 'done') {
-      if (inner?.times !== 0) visit(step, index, inner?.round ?? 0);
-    } else if (inner && inner.round++ < inner.times) index = inner.start;
-    else {
-      open.pop();
-      inner = open.at(-1);
+  let index = 0;
+  return (most) => {
+    for (let done = 0; index < steps.length && done < most; index++, done++) {
+      const step = steps[index];
+      if (step.type === 'repeat') {
+        // Inside a repeat of 0 rounds nothing runs, and no time may pass either.
+        inner = { start: index, round: 1, times: inner?.times === 0 ? 0 : step.times };
+        open.push(inner);
+      } else if (step.type !== 'done') {
+        if (inner?.times !== 0) visit(step, index, inner?.round ?? 0);
+      } else if (inner && inner.round++ < inner.times) index = inner.start;
+      else {
+        open.pop();
+        inner = open.at(-1);
+      }
     }
-  }
+    return index < steps.length;
+  };
 }
 
 export interface Unrolled<S> {

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { Argument } from 'commander';
 import { writeWhole } from '../../properties/engine/store.js';
-import { shellWord } from '../../properties/report/describe.js';
+import { shellWord } from '../../properties/subjects/child.js';
 import { badInput } from '../../spec/errors.js';
 import { type Define, examples } from '../options.js';
 import type { Outcome } from '../output.js';

@@ -3,7 +3,7 @@ import type { RuleName } from '../../spec/rules.js';
 import type { Trace, TraceStep } from '../../spec/short-term/trace.js';
 import { CaseArbitrary, type Dice } from '../engine/arbitrary.js';
 import type { Assessment, Check, Shown } from '../engine/check.js';
-import { type Dialogue, untimed } from '../engine/dialogue.js';
+import type { Dialogue } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
 import { probe } from '../subjects/declaration.js';
 import type { Link } from '../subjects/link.js';
@@ -11,18 +11,17 @@ import { crowd, cycle, marathon, SWEEP_CASES, sweep } from './generate/deep.js';
 import { probeEdges } from './generate/edges.js';
 import { ordinaryTrace } from './generate/traces.js';
 import { methodFor, WEIGHTS } from './generate/writer.js';
-import { type Plan, Planner } from './plan.js';
+import { type Plan, Planner, STEPS_PER_PLAN } from './plan.js';
 import { traceReducer } from './reduce.js';
 import { assessGrants } from './rules/grants.js';
 import { fillingRequests, judgeCycle, judgeReuse, wholenessListener } from './rules/reuse.js';
 import { assessSpread } from './rules/spread.js';
-import { plannedWhole, planSteps, type Run, type Target, withRun } from './run.js';
+import { planSteps, plansOf, type Run, type Target, withRun } from './run.js';
 import { canFree, type Terms } from './subject.js';
 import { triggersOf } from './triggers.js';
 
 /** What asking a subject about itself may take. */
 const PROBE_MS = 3000;
-const A_LONG_TRACE = 2000;
 const LONG_STEP_MS = 1000;
 
 /** Each rule, with what the subject lacks for it, if anything. */
@@ -102,7 +101,7 @@ export function once(link: Link | undefined, dialogue: (judge: Judge) => Dialogu
   };
 }
 
-/** What the checks of one subject share. A trace is one script, which may be sent before its turn. */
+/** What the checks of one subject share.  */
 export function commonTo(target: Target): Omit<Check<Trace>, 'name' | 'share' | 'arbitrary'> {
   const { terms } = target;
   const rules = Object.entries(contractRules(terms)) as [RuleName, string | undefined][];
@@ -126,40 +125,39 @@ export function commonTo(target: Target): Omit<Check<Trace>, 'name' | 'share' | 
         );
       return { vacuous, notes: [...notes, ...(assessSpread(shown).notes ?? [])] };
     },
-    ...asOneScript(target, () => undefined),
+    ...asPlanned(target, () => undefined),
   };
 }
 
-function asOneScript(
+function asPlanned(
   target: Target,
   fillingFor: (trace: Trace) => readonly number[] | undefined,
 ): Pick<Check<Trace>, 'examine' | 'sendAhead'> {
-  const ahead = new WeakMap<Trace, [Planner, Plan]>();
-  const planned = (trace: Trace): [Planner, Plan] => {
-    const planner = plannedWhole(new Planner(target.terms), trace);
-    if (planner.liveBlocks === 0)
-      for (const size of fillingFor(trace) ?? []) planner.ask(size, trace.operations.length + 1);
-    return [planner, planner.take()];
+  const { terms, host } = target;
+  const ahead = new WeakMap<Trace, [Planner, Plan[]]>();
+  const isLong = ({ operations }: Trace): boolean =>
+    (unrolledLength(operations) ?? 0) + operations.length >= STEPS_PER_PLAN - 1;
+  const sendAhead = (trace: Trace): boolean => {
+    if (isLong(trace)) return false;
+    const [planner = new Planner(terms), plans = [...plansOf(planner, trace, fillingFor(trace))]] =
+      ahead.get(trace) ?? [];
+    ahead.set(trace, [planner, plans]);
+    host.sendAhead?.(plans[0].script);
+    return true;
   };
   return {
-    sendAhead:
-      target.host.sendAhead &&
-      ((trace) => {
-        if (!ahead.has(trace)) ahead.set(trace, planned(trace));
-        target.host.sendAhead?.((ahead.get(trace) as [Planner, Plan])[1].script);
-      }),
-    *examine(trace, judge) {
-      const isLong = (unrolledLength(trace.operations) ?? 0) > A_LONG_TRACE;
-      const [planner, plan] = ahead.get(trace) ?? (isLong ? yield* untimed(() => planned(trace)) : planned(trace));
+    sendAhead: host.sendAhead && sendAhead,
+    examine(trace, judge) {
       const filling = fillingFor(trace);
+      const [planner = new Planner(terms), plans = plansOf(planner, trace, filling)] = ahead.get(trace) ?? [];
       ahead.delete(trace);
       // Some steps of a long trace walk or free all there is.
-      judge.extraMs = isLong ? LONG_STEP_MS : 0;
-      yield* withRun(
+      judge.extraMs = isLong(trace) ? LONG_STEP_MS : 0;
+      return withRun(
         target,
         judge,
         trace.operations.length,
-        (run) => run.go(filling && wholenessListener(run, filling), plan),
+        (run) => run.go(filling && wholenessListener(run, filling), plans),
         planner,
       );
     },
@@ -184,16 +182,14 @@ export function ordinaryChecks(target: Target, link: Link | undefined, common = 
     arbitrary: arbitraryOf((dice, index) => ordinaryTrace(dice, terms, index)),
     prepare: terms.coalesces ? once(link, fill) : undefined,
     // An arena of another size has another filling.
-    ...asOneScript(target, ({ operations }) => (operations[0]?.type === 'arena' ? undefined : filling)),
+    ...asPlanned(target, ({ operations }) => (operations[0]?.type === 'arena' ? undefined : filling)),
   };
   function* reuse(run: Run, trace: Trace): Dialogue {
     let last = 0;
-    plannedWhole(run.planner, trace);
-    yield* run.go({
-      onRequest: (size, block) => {
-        if (block) last = size;
-      },
-    });
+    const onRequest = (size: number, block: unknown): void => {
+      if (block) last = size;
+    };
+    yield* run.go({ onRequest }, plansOf(run.planner, trace));
     if (run.planner.liveBlocks > 0 || !(canFree(terms) || terms.offers.has('arenaReset'))) return;
     for (const size of new Set([Math.min(last, terms.maxSize), Math.min(terms.maxSize, 1 << 20), 1 << 20]))
       yield* judgeReuse(run, terms, size, trace.operations.length + 1);
@@ -262,6 +258,5 @@ function* runCycle(run: Run, steps: readonly TraceStep[]): Dialogue {
     yield* judgeCycle(run, steps.slice(start + 1, end - 1), start + 1, repeat.times);
   }
   planSteps(run.planner, steps.slice(Math.max(0, end)), Math.max(0, end) + 1);
-  run.planner.end(steps.length + 1);
-  yield* run.go();
+  yield* run.end(steps.length + 1);
 }

@@ -57,6 +57,10 @@ class SessionMachine implements Machine {
     this.session = session as Required<AllocatorSession>;
   }
 
+  get answersPerTurn(): number {
+    return this.judge.isCareful ? 1 : 32;
+  }
+
   mayRunAhead(code: number): boolean {
     const isNeeded = code <= I.REALLOC_SIZED || code === I.USABLE_SIZE || code === I.ARENA_MARK || code === I.USE_ARENA;
     return !isNeeded && !this.judge.isCareful && this.session.isRemote === true;

@@ -9,16 +9,21 @@ const A_CROWD = 1000;
 const MOST_BLOCKS_GAUGED = 64;
 /** Up to this step, each is followed by a look at the guards. */
 const MOST_STEPS_GUARDED = 300;
+export const STEPS_PER_PLAN = 2000;
 const DIRTY_BYTE = 0xa5;
 
 /** A script, and for each step in it the first instruction and where in the trace the step stands. */
 export class Plan {
-  readonly script = new Script();
+  readonly script: Script;
   readonly starts: number[] = [];
   readonly operations: (TraceStep | undefined)[] = [];
   /** From 1. One past the last step is the wind-down, and 0 is what comes before the first. */
   readonly steps: number[] = [];
   readonly rounds: number[] = [];
+
+  constructor(words?: number) {
+    this.script = new Script(words);
+  }
 }
 
 export interface Held {
@@ -71,7 +76,7 @@ export class Planner {
   take(): Plan {
     const { plan } = this;
     plan.script.slots = this.slots;
-    this.plan = new Plan();
+    this.plan = new Plan(plan.starts.length < STEPS_PER_PLAN / 4 ? undefined : plan.script.length + 1024);
     return plan;
   }
 
@@ -103,23 +108,25 @@ export class Planner {
     else this.afterStep(written);
   }
 
-  /** Lets everything go, and sees what remains. */
-  end(step: number): void {
+  /** Lets everything go, and sees what remains. It yields whenever a plan is full. */
+  *end(step: number): Generator<void> {
+    const { terms, marks, live } = this;
     this.enter(undefined, step, 0);
-    for (const { slot } of this.live) this.add(I.VERIFY, slot);
+    for (const { slot } of live) this.add(I.VERIFY, slot);
     this.inspect();
-    if (canFree(this.terms) && this.marks.length === 0) {
-      for (const row of [...this.rows.values()])
-        for (let left = row.blocks.length - row.first; left > 0; left--)
-          this.step({ type: 'free-oldest', object: row.blocks[row.first].name }, step, 0);
-    } else if (this.terms.offers.has('arenaReset')) this.step({ type: 'arena-reset' }, step, 0);
-    else if (this.marks.length > 0) {
-      this.step({ type: 'arena-rewind', mark: this.marks[0].name }, step, 0);
-      if (canFree(this.terms)) this.end(step);
+    if (terms.offers.has('arenaReset') && (marks.length > 0 || !canFree(terms)))
+      this.step({ type: 'arena-reset' }, step, 0);
+    else if (marks.length > 0) this.step({ type: 'arena-rewind', mark: marks[0].name }, step, 0);
+    for (const [object, row] of canFree(terms) ? [...this.rows] : []) {
+      const free = { type: row.blocks.length > 1 ? 'free-oldest' : 'free', object } as const;
+      for (let left = row.blocks.length - row.first; left > 0; left--) {
+        this.step(free, step, 0);
+        if (live.length % STEPS_PER_PLAN === STEPS_PER_PLAN - 1) yield;
+      }
     }
     this.enter(undefined, step, 0);
     this.inspect();
-    if (this.live.length === 0) this.readGauges();
+    if (live.length === 0) this.readGauges();
   }
 
   get liveBlocks(): number {
@@ -307,6 +314,7 @@ export class Planner {
     if (last !== block) this.live[block.position] = last;
     last.position = block.position;
     if (row.first === row.blocks.length) this.rows.delete(block.name);
+    else if (row.first > Math.max(64, row.blocks.length / 2)) row.first -= row.blocks.splice(0, row.first).length;
     this.spare(block.slot);
   }
 

@@ -1,11 +1,11 @@
-import { forEachStep } from '../../spec/repeat.js';
+import { forEachStep, stepper } from '../../spec/repeat.js';
 import type { Trace, TraceStep } from '../../spec/short-term/trace.js';
 import { EXTRA_WORK, SKIPPED_STEP } from '../engine/check.js';
 import type { Dialogue } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
 import type { RunScript, ScriptHost } from '../subjects/script.js';
 import { observerOf } from './picture.js';
-import { type Plan, Planner } from './plan.js';
+import { type Plan, Planner, STEPS_PER_PLAN } from './plan.js';
 import { Ledger, type Listener } from './rules/ledger.js';
 import type { Terms } from './subject.js';
 
@@ -25,11 +25,14 @@ export function planSteps(planner: Planner, steps: readonly TraceStep[], first =
   forEachStep(steps, (step, index, round) => planner.step(step, first + index, outerRound || round));
 }
 
-export function plannedWhole(planner: Planner, { operations }: Trace): Planner {
+/** A long trace comes in several plans, which stay in the cache and let the subject work while the next is made. */
+export function* plansOf(planner: Planner, { operations }: Trace, filling: readonly number[] = []): Generator<Plan> {
+  const planMore = stepper(operations, (step, index, round) => planner.step(step, index + 1, round));
   planner.begin(operations[0]);
-  planSteps(planner, operations);
-  planner.end(operations.length + 1);
-  return planner;
+  while (planMore(STEPS_PER_PLAN)) yield planner.take();
+  for (const _ of planner.end(operations.length + 1)) yield planner.take();
+  if (planner.liveBlocks === 0) for (const size of filling) planner.ask(size, operations.length + 1);
+  yield planner.take();
 }
 
 /** One case under way: its session, and what is known of its blocks. */
@@ -41,23 +44,31 @@ export class Run {
     private readonly runScript: RunScript,
   ) {}
 
-  /** Runs what has been planned since the last time, and judges its history. */
-  *go(listener: Listener = {}, plan: Plan = this.planner.take()): Dialogue {
+  /** Runs the plans, by default what has been planned since the last time, and judges their histories. */
+  *go(listener: Listener = {}, plans: Iterable<Plan> = [this.planner.take()]): Dialogue {
     const { ledger, judge } = this;
     const observe = observerOf(judge, ledger);
-    const afterStep: Listener['afterStep'] = (...step) => {
-      observe?.(...step, false);
-      listener.afterStep?.(...step);
-    };
-    ledger.listener = observe ? { ...listener, afterStep } : listener;
+    ledger.listener = { ...listener, afterStep: observe && ((...step) => observe(...step, false)) };
+    ledger.forgetStep();
+    let running: Dialogue<unknown> | undefined;
     let isDone = false;
     try {
-      yield* this.runScript(plan.script, ledger.follower(plan));
+      for (const plan of plans) {
+        const next = this.runScript(plan.script, ledger.follower(plan));
+        if (running) yield* running;
+        running = next;
+      }
+      if (running) yield* running;
       isDone = true;
     } finally {
-      if (!isDone) observe?.(...ledger.stepUnderWay, true);
+      observe?.(...ledger.stepUnderWay, !isDone);
     }
-    ledger.listener.afterStep?.(...ledger.stepUnderWay);
+  }
+
+  /** Lets everything go. */
+  *end(step: number): Dialogue {
+    for (const _ of this.planner.end(step)) yield* this.go();
+    yield* this.go();
   }
 }
 

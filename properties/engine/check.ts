@@ -74,8 +74,8 @@ export interface Check<C extends Case = Case> {
   readonly arbitrary: CaseArbitrary<C>;
   /** Asks the subject whatever the generator needs to know, by that `Date.now()`. Only the first call need do anything. */
   prepare?(deadline: number): Promise<void>;
-  /** Starts a case before its turn, so that the subject need not wait for the oracle. */
-  sendAhead?(subjectCase: C): void;
+  /** Starts a case before its turn, so that the subject need not wait for the oracle. False: this one cannot be. */
+  sendAhead?(subjectCase: C): unknown;
   /** Whether the generated cases of all the subject's checks together showed enough for a pass. */
   assess?(shown: Shown): Assessment;
   /** What a shrunk case needs in order to fail, best guess first. `fails` tries a variant of it. */

@@ -90,7 +90,7 @@ export async function runCases(check: Check, cases: readonly Case[], judge: Judg
   while (goOn()) {
     if (check.remote) {
       await check.remote.ready();
-      if (check.sendAhead) for (const next of cases.slice(done, done + CASES_AHEAD)) check.sendAhead(next);
+      if (check.sendAhead) cases.slice(done, done + CASES_AHEAD).some((next) => check.sendAhead?.(next) === false);
       note(await examine(check, cases[done], judge, timeoutMs));
     } else {
       await drive(trials(), judge, timeoutMs, true).catch(async (error) => {

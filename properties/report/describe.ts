@@ -1,5 +1,6 @@
 import { type Case, caseLines, caseSize } from '../../spec/case.js';
 import type { Counterexample, Violation } from '../../spec/counterexample.js';
+import { shellWord } from '../subjects/child.js';
 
 const MOST_LINES = 60;
 
@@ -9,11 +10,6 @@ export function printable(text: string): string {
     const code = character.charCodeAt(0).toString(16);
     return code.length <= 2 ? `\\x${code.padStart(2, '0')}` : `\\u${code.padStart(4, '0')}`;
   });
-}
-
-/** Quotes a word for a POSIX shell, if it needs it. */
-export function shellWord(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }
 
 export function replayCommand(file: string, subjectFlags: readonly string[] = []): string {

@@ -65,6 +65,7 @@ export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {
   const reuse: Check<Trace> = {
     ...traces,
     name: 'reuse',
+    asksMore: true,
     share: 0.03,
     situations: [],
     *examine(trace, judge) {

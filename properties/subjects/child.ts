@@ -26,6 +26,11 @@ interface Request {
   readonly reject: (error: Error) => void;
 }
 
+/** Quotes a word for a POSIX shell, if it needs it. */
+export function shellWord(word: string): string {
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}
+
 const running = new Set<Child>();
 
 function killAll(): void {

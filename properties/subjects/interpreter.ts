@@ -7,6 +7,8 @@ export interface Machine {
   perform(words: Uint32Array, at: number): Awaitable<Answer>;
   /** The session answers in order, and nothing depends on this answer, so the next instruction need not wait for it. */
   mayRunAhead(code: number): boolean;
+  /** How many answers in a row may share one time limit, 1 by default. A turn costs more than a quick call. */
+  readonly answersPerTurn?: number;
   /** The script ends after this answer. */
   stopsAt?(words: Uint32Array, at: number, answer: Answer): boolean;
 }
@@ -31,6 +33,8 @@ export function* interpret(
       follow(history);
     }
   }
+  const { answersPerTurn = 1 } = machine;
+  follow(history);
   for (let at = 0; at < length; at += lengthOf(words[at])) {
     let answer: Awaitable<Answer>;
     try {
@@ -47,7 +51,7 @@ export function* interpret(
     } else {
       history.add(answer);
       follow(history);
-      yield;
+      if (history.length % answersPerTurn === 0) yield;
     }
     if (machine.stopsAt?.(words, at, history.at(history.length - 1))) break;
   }

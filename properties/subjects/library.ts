@@ -6,7 +6,7 @@ import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { badInput } from '../../spec/errors.js';
 import { SubjectError } from '../engine/dialogue.js';
-import { shellWord } from '../report/describe.js';
+import { shellWord } from './child.js';
 import { type Elf, readElf } from './elf.js';
 import { Link } from './link.js';
 

@@ -6,13 +6,17 @@ import type { Judge } from '../engine/judge.js';
  * and its number of operands, then those.
  */
 export class Script {
-  words = new Uint32Array(256);
+  words: Uint32Array;
   /** In words. */
   length = 0;
   /** In instructions. */
   count = 0;
   /** How many blocks the adapter must have room to remember. */
   slots = 0;
+
+  constructor(expectedWords = 1024) {
+    this.words = new Uint32Array(expectedWords);
+  }
 
   /** Like `add`, without an array for each call. */
   addFew(code: number, a?: number, b?: number, c?: number, d?: number, e?: number): void {

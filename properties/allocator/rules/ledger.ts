@@ -58,7 +58,7 @@ export class Ledger {
     let [index, at, entry, next] = [0, 0, -1, starts[0]];
     const advance = (): void => {
       for (; index === next && index < script.count; next = starts[entry + 1]) {
-        if (entry >= 0) this.listener.afterStep?.(this.operation, steps[entry], this.round);
+        if (entry >= 0 || this.operation) this.listener.afterStep?.(this.operation, judge.step ?? 0, this.round);
         entry += 1;
         this.operation = operations[entry];
         this.round = rounds[entry];
@@ -89,6 +89,11 @@ export class Ledger {
         judge.count('allocator.blocks-keep-their-bytes', sound);
       }
     };
+  }
+
+  /** The listener has heard of it. */
+  forgetStep(): void {
+    this.operation = undefined;
   }
 
   get stepUnderWay(): Parameters<NonNullable<Listener['afterStep']>> {

@@ -1,5 +1,6 @@
 import type { TraceStep } from '../../../spec/short-term/trace.js';
-import { type Dialogue, untimed } from '../../engine/dialogue.js';
+import type { Dialogue } from '../../engine/dialogue.js';
+import { type Plan, STEPS_PER_PLAN } from '../plan.js';
 import { planSteps, type Run } from '../run.js';
 import { mayAskFor, type Terms } from '../subject.js';
 import { type Extent, Extents } from './extents.js';
@@ -83,21 +84,26 @@ export function* judgeReuse(run: Run, terms: Terms, size: number, step: number):
 export function* judgeCycle(run: Run, body: readonly TraceStep[], first: number, rounds: number): Dialogue {
   const { judge, planner } = run;
   const spread = new Spread();
-  const liveBefore = planner.liveBlocks;
+  let isCycle = planner.liveBlocks === 0;
   let current = 1;
   const listener: Listener = {
     onRequest(size, block) {
+      if (!isCycle) return;
       for (const [, , round] = run.ledger.stepUnderWay; current < round; current++) spread.endRound(judge);
       if (block) spread.grant(block.start, size);
     },
   };
+  function* plansFor(from: number, to: number): Generator<Plan> {
+    const roundsPerPlan = Math.ceil(STEPS_PER_PLAN / Math.max(1, body.length));
+    for (let round = from; round <= to; round++) {
+      planSteps(planner, body, first + 1, round);
+      isCycle &&= planner.liveBlocks === 0;
+      if (round % roundsPerPlan === 0 || round === to) yield planner.take();
+    }
+  }
   for (const [from, to] of batchesOfRounds(rounds)) {
-    yield* untimed(() => {
-      for (let round = from; round <= to; round++) planSteps(planner, body, first + 1, round);
-    });
-    const isCycle = planner.liveBlocks + liveBefore === 0;
-    yield* run.go(isCycle ? listener : {});
+    yield* run.go(listener, plansFor(from, to));
     spread.tell(judge);
-    if (spread.isSettled) return;
+    if (spread.isSettled || !isCycle) return;
   }
 }

@@ -56,8 +56,7 @@ function examine(target: Target, { operations }: Trace, judge: Judge): Dialogue 
       planner.joinThreads();
       yield* run.go();
       ledger.judgeOverlap();
-      planner.end(operations.length + 1);
-      yield* run.go();
+      yield* run.end(operations.length + 1);
     },
     planner,
     ledger,
