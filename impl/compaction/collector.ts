@@ -24,6 +24,8 @@ export abstract class Collector extends WeakMarker {
   /** The classes that move lie in this range, which is empty until the permanent space is found to have one. */
   protected movedClassesStart: Address = 0;
   protected movedClassesEnd: Address = 0;
+  /** The dead words that the dense prefix of the space under way may still take. */
+  private allowanceLeft = 0;
   /** For each pinned object with a gap below it, where that starts. */
   protected readonly gaps = new Map<Address, Address>();
   /** For each survivor that has extras, where it goes. */
@@ -63,36 +65,16 @@ export abstract class Collector extends WeakMarker {
     return this.heap.spaces.keys();
   }
 
-  /**
-   * Gives each live object its destination, and turns each dead run into one filler that later passes skip.
-   * The walk stops at each survivor that has extras, so that it need not ask the others.
-   */
+  /** The walk stops at each survivor that has extras, so that it need not ask the others. */
   protected assignDestinations(index: number): void {
-    const { memory } = this;
-    const space = this.heap.spaces[index];
-    const { start, top } = space;
+    const { start, top } = this.heap.spaces[index];
     const stops = this.extras.objects().filter((object) => object >= start && object < top && this.isLive(object));
-    let allowanceWords = this.allowanceWords(space);
+    this.allowanceLeft = this.allowanceWords(this.heap.spaces[index]);
+    let from = start;
     let free = start;
-    let address = start;
-    for (const stop of [...stops, top]) {
-      while (address < stop) {
-        if (isMarked(memory[address])) {
-          const sizeWords = this.assign(address, free);
-          address += sizeWords;
-          free += sizeWords;
-          continue;
-        }
-        const runEnd = this.endOfDeadRun(address, top);
-        memory[address] = fillerWord(runEnd - address);
-        if (free === address && runEnd < top) {
-          allowanceWords -= runEnd - address;
-          if (allowanceWords >= 0) free = runEnd;
-          else this.startStretch(index, address);
-        }
-        address = runEnd;
-      }
-      if (stop === top) break;
+    for (const stop of stops) {
+      free = this.assignRange(index, from, stop, free);
+      from = stop;
       if (free < stop && this.isPinned(stop)) {
         this.gaps.set(stop, free);
         this.stretches[this.stretches.length - 1].end = stop;
@@ -100,7 +82,34 @@ export abstract class Collector extends WeakMarker {
       }
       this.extrasDestinations.set(stop, free);
     }
-    this.newTops[index] = free;
+    this.newTops[index] = this.assignRange(index, from, top, free);
+  }
+
+  /**
+   * Gives each live object its destination, the first one `firstFree`, and returns the next free word.
+   * It turns each dead run into one filler that later passes skip.
+   */
+  private assignRange(index: number, start: Address, end: Address, firstFree: Address): Address {
+    const { memory } = this;
+    const { top } = this.heap.spaces[index];
+    let free = firstFree;
+    for (let address = start; address < end; ) {
+      if (isMarked(memory[address])) {
+        const sizeWords = this.assign(address, free);
+        address += sizeWords;
+        free += sizeWords;
+        continue;
+      }
+      const runEnd = this.endOfDeadRun(address, top);
+      memory[address] = fillerWord(runEnd - address);
+      if (free === address && runEnd < top) {
+        this.allowanceLeft -= runEnd - address;
+        if (this.allowanceLeft >= 0) free = runEnd;
+        else this.startStretch(index, address);
+      }
+      address = runEnd;
+    }
+    return free;
   }
 
   protected isPinned(object: Address): boolean {

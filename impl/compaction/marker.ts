@@ -1,21 +1,18 @@
 import type { Address } from '../../spec/compaction/heap.js';
 import { IntStack } from '../int-stack.js';
+import { DeferredSlots } from './deferred-slots.js';
 import type { HeapView } from './flat-heap.js';
 import { CLASS_WORD, INSTANCE_REFERENCES, INSTANCE_SIZE, isMarked, MARKED, NULL } from './layout.js';
-
-const NEAR_WORDS = 256;
-const FAR_BATCH = 127;
 
 /** Marks what the roots lead to through references and class words. */
 export abstract class Marker {
   protected memory: Int32Array;
   protected readonly stack = new IntStack();
-  /** Slots whose targets are likely to miss the cache, and one word that keeps their loads from being optimised away. */
-  private readonly farSlots = new Int32Array(FAR_BATCH + 1);
-  private farCount = 0;
+  private readonly deferred: DeferredSlots;
 
   constructor(readonly heap: HeapView) {
     this.memory = heap.memory;
+    this.deferred = new DeferredSlots(heap.heapEnd);
   }
 
   protected mark(): void {
@@ -29,24 +26,23 @@ export abstract class Marker {
 
   protected drainMarkStack(): void {
     const { stack } = this;
-    do {
-      while (stack.length > 0) this.scan(stack.pop());
-      this.visitFarSlots();
-    } while (stack.length > 0);
+    do while (stack.length > 0) this.scan(stack.pop());
+    while (this.visitDeferredSlots());
   }
 
-  /** JavaScript has no prefetch. A loop of loads that do not depend on each other has the same effect: the misses overlap. */
-  protected visitFarSlots(): void {
-    const { memory, farSlots, farCount } = this;
-    let touched = 0;
-    for (let index = 0; index < farCount; index++) touched |= memory[memory[farSlots[index]]];
-    farSlots[FAR_BATCH] = touched;
-    this.farCount = 0;
-    for (let index = 0; index < farCount; index++) this.visit(farSlots[index], memory[farSlots[index]]);
+  /** Those of one region. False: there are none left. */
+  protected visitDeferredSlots(): boolean {
+    const pairs = this.deferred.take(this.memory);
+    if (!pairs) return false;
+    const { items, length } = pairs;
+    pairs.length = 0;
+    for (let index = 0; index < length; index += 2) this.visit(items[index], items[index + 1]);
+    return true;
   }
 
   protected scan(object: Address): void {
-    const { memory } = this;
+    const { memory, deferred } = this;
+    const { regionShift } = deferred;
     const itsClass = memory[object + CLASS_WORD];
     if (itsClass < this.heap.heapEnd) this.markObject(itsClass);
     const end = object + memory[itsClass + INSTANCE_SIZE];
@@ -54,11 +50,8 @@ export abstract class Marker {
     for (let slot = end - 1, first = end - memory[itsClass + INSTANCE_REFERENCES]; slot >= first; slot--) {
       const target = memory[slot];
       if (target === NULL) continue;
-      if ((target - slot + NEAR_WORDS) >>> 0 < 2 * NEAR_WORDS) this.visit(slot, target);
-      else {
-        this.farSlots[this.farCount++] = slot;
-        if (this.farCount === FAR_BATCH) this.visitFarSlots();
-      }
+      if ((target ^ object) >> regionShift === 0) this.visit(slot, target);
+      else deferred.add(slot, target);
     }
   }
 

@@ -55,12 +55,13 @@ export abstract class WeakMarker extends Marker {
       for (let slot = firstKey; slot < end; slot += EPHEMERON_WORDS)
         if (memory[slot + 1] !== NULL && !doomed.has(slot)) consider(object, slot);
     }
-    while (stack.length > 0) {
-      const object = stack.pop();
-      this.scan(object);
-      this.visitFarSlots();
-      for (const [owner, keySlot] of waiting.get(object) ?? []) consider(owner, keySlot);
-    }
+    do {
+      while (stack.length > 0) {
+        const object = stack.pop();
+        this.scan(object);
+        for (const [owner, keySlot] of waiting.get(object) ?? []) consider(owner, keySlot);
+      }
+    } while (this.visitDeferredSlots());
   }
 
   protected doomedSlots(owners: readonly Owner[]): Set<Address> {
