@@ -2,12 +2,15 @@
 //
 //   javac -d jvm examples/runtimes/Jvm.java
 //   npx heap-oracle check --exec 'java -XX:+UseG1GC -Xmx256m -Xmn4m -Xlog:disable -cp jvm Jvm'
+import com.sun.management.HotSpotDiagnosticMXBean;
 import java.io.*;
 import java.lang.management.*;
 import java.lang.ref.*;
 import java.nio.*;
 import java.util.*;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.locks.LockSupport;
+import java.util.stream.Stream;
 
 public class Jvm {
   static final int NULL_ROOT = -1, ANY = -1, EXPECTS_NULL = -2;
@@ -32,14 +35,19 @@ public class Jvm {
   }
 
   static final List<GarbageCollectorMXBean> collectors = ManagementFactory.getGarbageCollectorMXBeans();
-  static final String name = collectors.get(0).getName();
-  /** In JDK 17 these two have no generations, and collect while the program runs. */
-  static final boolean isConcurrent = name.startsWith("ZGC") || name.startsWith("Shenandoah");
+  static final String name = Stream.of("Serial", "Parallel", "G1", "Z", "Shenandoah").filter(Jvm::isInUse).findFirst().orElseThrow();
+  /** These two collect while the program runs, and in JDK 17 have no generations. */
+  static final boolean isConcurrent = name.equals("Z") || name.equals("Shenandoah");
 
   static Node[] roots = new Node[32];
   static List<Watch> watches = new ArrayList<>();
   static CompletableFuture<Void> cycle = CompletableFuture.completedFuture(null);
   static volatile Object garbage;
+
+  static boolean isInUse(String collector) {
+    var flags = ManagementFactory.getPlatformMXBean(HotSpotDiagnosticMXBean.class);
+    return flags.getVMOption("Use" + collector + "GC").getValue().equals("true");
+  }
 
   static Node held(int root) {
     return root == NULL_ROOT ? null : roots[root];
@@ -77,7 +85,7 @@ public class Jvm {
   /** Starts a cycle if none is under way, and lets it run beside the program. */
   static void step(int work) {
     if (cycle.isDone()) cycle = CompletableFuture.runAsync(System::gc);
-    java.util.concurrent.locks.LockSupport.parkNanos(1000L * work);
+    LockSupport.parkNanos(1000L * work);
   }
 
   /** Gives -1 for null. */
@@ -138,7 +146,7 @@ public class Jvm {
     for (String line; (line = in.readLine()) != null; out.flush()) {
       String[] request = line.split(" ");
       switch (request[0]) {
-        case "hello" -> out.print("heap-oracle 1 gc\nname jvm-" + name.toLowerCase().replace(' ', '-') + "\n"
+        case "hello" -> out.print("heap-oracle 1 gc\nname jvm-" + name.toLowerCase() + "\n"
             + "offers script reset allocate copy store load write read collect " + (isConcurrent ? "step" : "minor") + "\n"
             + "offers allocate-weak deref set-finalizer hash used-bytes\n"
             + "limit max-roots 32\nlimit max-references 600\nlimit max-data 600\nlimit reclaims-within 1\nready\n");

@@ -63,7 +63,10 @@ export default {
       load: heap.get,
       read: (root, index) => (heap.address(root) ? heap.read(root, index) : null),
       collect: heap.__collect,
-      pin: (root) => heap.__pin(heap.address(root)),
+      pin(root) {
+        heap.__collect(); // in 0.28.20, __pin in the middle of marking can make the collector loop for ever
+        heap.__pin(heap.address(root));
+      },
       unpin: (root) => heap.__unpin(heap.address(root)),
       hash: heap.address, // it never moves an object
     };

@@ -7,7 +7,7 @@
 #include "../c/heap_oracle.h"
 #include <gc.h>
 
-enum { ROOTS = 32, HEAP_BYTES = 8 << 20 };
+enum { ROOTS = 32, HEAP_BYTES = 2 << 20 };
 enum { SCANNED, ATOMIC_IF_LEAF, IGNORE_OFF_PAGE };
 
 typedef struct object {

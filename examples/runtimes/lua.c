@@ -7,21 +7,20 @@
 #include "../c/heap_oracle.h"
 #include <lauxlib.h>
 
-enum { ROOTS = 32, HEAP_BYTES = 8 << 20 };
+enum { ROOTS = 32, HEAP_BYTES = 4 << 20 };
 enum { ARRAY, HASH_TABLE, USERDATA, WEAK, EPHEMERON };
 
 static lua_State *L, *roots; /* the roots are the stack of a coroutine */
 static size_t used;
 static uint32_t id_to_tag;
-static int is_generational, may_refuse;
+static int is_generational;
 
 /* Each block has its object's id in front. When Lua makes an object, it passes the type as the old size. */
 static void *reallocate(void *unused, void *block, size_t old_size, size_t size) {
   (void)unused;
   uint32_t *tag = block ? (uint32_t *)block - 4 : NULL;
-  size_t after = used + size - (block ? old_size : 0);
-  if (may_refuse && after > used && after > HEAP_BYTES) return NULL;
-  used = after;
+  if (id_to_tag && size > 0 && used + size > HEAP_BYTES) return NULL; /* only a new object is ever refused */
+  used += size - (block ? old_size : 0);
   if (size == 0) {
     if (tag && *tag) ho_freed_id(*tag);
     return free(tag), NULL;
@@ -53,9 +52,8 @@ static int new_object(lua_State *L) {
 /* Leaves the object on the stack. Before Lua gives up, it runs an emergency collection. */
 static int make(uint32_t id, int slots, int type) {
   lua_pushcfunction(L, new_object), lua_pushinteger(L, id), lua_pushinteger(L, slots), lua_pushinteger(L, type);
-  may_refuse = 1;
   int status = lua_pcall(L, 3, 1, 0);
-  may_refuse = id_to_tag = 0;
+  id_to_tag = 0;
   if (status != LUA_OK) lua_settop(L, 0);
   return status == LUA_OK;
 }

@@ -18,32 +18,40 @@ function collectCycles() {
   for (const weak = new WeakRef(deadCycle()); weak.deref(); ) deadCycle();
 }
 
-export default {
-  kind: 'gc',
-  name: 'quickjs',
-  limits: { maxRoots: 32, variants: 3 },
-  open(hooks) {
-    const context = quickjs.newContext();
-    const heap = context.unwrapResult(context.evalCode(`({ ...(${javascriptHeap})(), collect: ${collectCycles} })`));
-    const call = (method, operands = []) => {
-      const handles = operands.map((operand) => (operand === null ? context.null : context.newNumber(operand)));
-      const result = context.unwrapResult(context.callMethod(heap, method, handles));
-      for (const handle of handles) handle.dispose();
-      return result.consume(context.dump);
-    };
-    const methods = Object.keys(javascriptHeap()).map((method) => [method, (...operands) => call(method, operands)]);
-    return {
-      ...Object.fromEntries(methods),
-      collect() {
-        call('collect');
-        context.unwrapResult(context.runtime.executePendingJobs());
-        for (const id of call('takeFinalized')) hooks.finalized(id);
-      },
-      usedBlocks: () => context.runtime.computeMemoryUsage().consume((usage) => context.dump(usage).malloc_count),
-      close() {
-        heap.dispose();
-        context.dispose();
-      },
-    };
+function open(hooks) {
+  const context = quickjs.newContext();
+  const heap = context.unwrapResult(context.evalCode(`({ ...(${javascriptHeap})(), collect: ${collectCycles} })`));
+  const call = (method, operands = []) => {
+    const handles = operands.map((operand) => (operand === null ? context.null : context.newNumber(operand)));
+    const result = context.unwrapResult(context.callMethod(heap, method, handles));
+    for (const handle of handles) handle.dispose();
+    return result.consume(context.dump);
+  };
+  const methods = Object.keys(javascriptHeap()).map((method) => [method, (...operands) => call(method, operands)]);
+  return {
+    ...Object.fromEntries(methods),
+    collect() {
+      call('collect');
+      context.unwrapResult(context.runtime.executePendingJobs());
+      for (const id of call('takeFinalized')) hooks.finalized(id);
+    },
+    usedBlocks: () => context.runtime.computeMemoryUsage().consume((usage) => context.dump(usage).malloc_count),
+    close() {
+      heap.dispose();
+      context.dispose();
+    },
+  };
+}
+
+const limits = { maxRoots: 32, variants: 3 };
+
+// Here a WeakMap's value keeps its own key alive. So cycles must go only where there is no WeakMap.
+export default [
+  {
+    kind: 'gc',
+    name: 'quickjs',
+    limits,
+    open: (hooks) => ({ ...open(hooks), allocateEphemeron: undefined, lookup: undefined }),
   },
-};
+  { kind: 'gc', name: 'quickjs-weak-maps', limits: { ...limits, reclaims: 'acyclic' }, open },
+];

@@ -5,7 +5,6 @@ require 'fiddle'
 
 class Heap
   Node = Struct.new(:words, :references)
-  # An empty Hash or Array is looked up like a full one, so both serve as references.
   REFERENCES = [->(count) { Array.new(count) }, ->(_) { {} }].freeze
 
   def initialize
