@@ -79,7 +79,7 @@ int main(int count, char **arguments) {
   GC_set_max_heap_size(HEAP_BYTES);
   if (is_incremental) GC_enable_incremental(), GC_set_rate(1);
   ho_gc gc = {
-      .name = is_incremental ? "libgc-incremental" : "libgc",
+      .name = is_incremental ? "libgc-incremental" : "libgc-whole",
       .limits = "max-roots 32; max-references 600; max-data 1200; variants 3; reclaims most",
       .allocate = allocate, .copy = copy, .store = store, .load = load, .write = write_word, .read = read_word,
       .collect = collect, .step = is_incremental ? step : NULL,
