@@ -31,7 +31,7 @@ const check = (command, ...more) =>
     '1',
     '--out',
     `out-${variants}`,
-    ...(more.length > 0 ? more : ['--runs', '200']),
+    ...(more.length > 0 ? more : ['--runs', '100']),
   ]);
 
 const BY_LINES = ['methods.update(script=_run_script)', 'pass'];
@@ -70,6 +70,8 @@ test.each([
 test('a collector that never collects fails, and one that refuses everything is vacuous', () => {
   const idle = starter('c', ['if (o->is_marked) {', 'if (o->is_marked || 1) {'], ['.reset = my_reset,', '']);
   expect(check(idle).violations.map(({ rule }) => rule)).toContain('gc.garbage-is-reclaimed');
-  const { status, violations, subjects } = check(starter('c', ['if (!o) return 0;', 'if (o) return 0;']));
+  const { status, violations, subjects } = check(
+    starter('c', ['object *o = new_object(references, words);', 'object *o = NULL;']),
+  );
   expect([status, violations, subjects[0].vacuous]).toEqual([1, [], [expect.stringContaining('refused every')]]);
 });

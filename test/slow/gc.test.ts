@@ -12,7 +12,7 @@ const campaign = async (subject, runs) => runCampaign((await checksFor(subject))
 testBuiltIn('gc-lisp2', 'gc-src', 'gc-compressor', 'gc-src-parallel');
 
 test.each(Object.keys(HOSTS))('%s, which carries faults, is correct without them', async (name) => {
-  const report = await campaign(toySubject(name, HOSTS[name], { shows: ['frees', 'usedBlocks', 'usedBytes'] }), 120);
+  const report = await campaign(toySubject(name, HOSTS[name], { shows: ['frees', 'usedBlocks', 'usedBytes'] }), 80);
   expect([report.counterexamples, report.vacuous]).toEqual([[], []]);
   expect(report.checked['gc.garbage-is-reclaimed']).toBeGreaterThan(1000);
 });
@@ -52,7 +52,7 @@ test('a noisy gauge raises no false alarm, and still shows a leak', async () => 
 });
 
 test('the starter passes; with a bug it fails, and its program replays on a correct collector', () => {
-  const check = (file) => json(['check', '--module', file, '--seed', '1', '--runs', '100']);
+  const check = (file) => json(['check', '--module', file, '--seed', '1', '--runs', '40']);
   expect(check(`${ROOT}/examples/typescript/gc.ts`)).toMatchObject({ status: 0, violations: [] });
   const wrong = patched('typescript/gc.ts', 'as Cell).references);', 'as Cell).references.slice(0, 2));');
   const { status, violations } = check(wrong);

@@ -41,11 +41,14 @@ function finish(writer: Writer): GcProgram {
     writer.repeat(dice.int(1, 4), () => writer.add({ type: 'step', work: 1000 }));
   if (dice.chance(0.3)) writer.direct('verify');
   writer.add({ type: 'collect' });
-  // What was freed by mistake reads well until its memory is used again.
+  // What was freed by mistake reads well until its memory is used again, most likely by an object of its shape.
   if (dice.chance(0.8)) {
     const root = writer.leastRoot();
     const count = dice.int(1, Math.min(40, writer.allocations));
-    writer.repeat(count, () => addMoves(() => writer.allocate(root), dice.int(1, 3)));
+    const shapes = writer.liveShapes(4);
+    writer.repeat(count, () => {
+      for (const shape of shapes) writer.allocate(root, {}, shape);
+    });
   }
   writer.direct('verify');
   for (const root of hashed) writer.add({ type: 'hash', root });

@@ -104,6 +104,16 @@ export class Writer {
     return this.dice.pick(empty.length > 0 && this.dice.chance(0.9) ? empty : others) ?? this.anyRoot();
   }
 
+  /** Some shapes of reachable objects, those that no root holds first. */
+  liveShapes(most: number): Shape[] {
+    const live = this.dice.shuffled(this.twin.trace());
+    const shapes = new Map<string, Shape>();
+    for (const isHeld of [false, true])
+      for (const { references, words } of live.filter((object) => this.twin.roots.includes(object) === isHeld))
+        shapes.set(`${references.length} ${words.length}`, { references: references.length, words: words.length });
+    return [...shapes.values()].slice(0, most);
+  }
+
   /** The root whose loss cuts off the least. */
   leastRoot(): number {
     const empty = this.roots.filter((root) => !this.at(root));

@@ -63,7 +63,7 @@ export class Answers {
     }
     const slot = operation.type === 'load' ? `reference ${index} of object ${object?.id}` : `root r${root}`;
     return {
-      explanation: `The ${slot} should hold ${named(expected)}, and holds ${this.found(answer)}.${inRound(action)}`,
+      explanation: `There should be ${named(expected)} in ${slot}, and there is ${this.found(answer)}.${inRound(action)}`,
       note: `${slot} is wrong`,
     };
   }
