@@ -2,10 +2,12 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { afterFinalizer, answersTo, initialGc, makesSense, mayDie, mustDie, mustLive, stepGc } from '../model/index.js';
 import { caseAt, diceFor } from '../properties/engine/arbitrary.js';
+import { runCampaign } from '../properties/engine/campaign.js';
 import { examine } from '../properties/engine/check.js';
 import { Judge } from '../properties/engine/judge.js';
 import { checksFor, picture } from '../properties/families.js';
-import { toySubject } from '../properties/gc/faults/hosts.js';
+import { unhurried } from '../properties/gc/checks-for.js';
+import { toySubject, WATCHERS } from '../properties/gc/faults/hosts.js';
 import { MarkSweep } from '../properties/gc/faults/mark-sweep.js';
 import { Aging } from '../properties/gc/run/aging.js';
 import { runProgram } from '../properties/gc/run/run.js';
@@ -16,9 +18,7 @@ import { History } from '../properties/subjects/script.js';
 import { GC_METHOD_NAMES, GC_METHODS } from '../spec/gc/operations.js';
 import { DEFAULT_GC_LIMITS } from '../spec/gc/program.js';
 import { caseText, parseGcProgram, RULES } from '../spec/index.js';
-import { ROOT, testBuiltIn, thrownBy } from './helpers.js';
-
-testBuiltIn('gc-jonkers');
+import { ROOT, thrownBy } from './helpers.js';
 
 const program = (text) => parseGcProgram(text.split(';'));
 const sorted = (ids) => [...ids].sort((left, right) => left - right);
@@ -191,6 +191,18 @@ describe('a subject', () => {
       { runs: 4 },
     );
     expect([counterexamples, vacuous]).toEqual([[], [expect.stringContaining('refused every')]]);
+  });
+
+  test('that is conservative and never collects is vacuous', async () => {
+    const idle = toySubject(
+      'idle',
+      class extends MarkSweep {
+        collect() {}
+      },
+      { reclaims: 'most', without: WATCHERS },
+    );
+    const checks = (await checksFor(idle)).filter(({ name }) => name === 'full heaps').map(unhurried);
+    expect((await runCampaign(checks, { runs: 100 })).vacuous).toEqual([expect.stringContaining('stayed full')]);
   });
 
   test('with half of a pair of methods, or a misspelt limit, is turned away', async () => {

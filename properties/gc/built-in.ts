@@ -102,7 +102,9 @@ function checksOf(name: string, part: number, options: MutatorOptions): Check[] 
     ...unhurried(check),
     share: check.share * part,
     situations: (name === 'src' && MUST_REACH[check.name]) || [],
-    assess: (shown) => ({ vacuous: check.assess?.(shown).vacuous }),
+    assess: undefined,
+    // Even the shortest run gets a program.
+    ...(check.name === 'programs' && { budgetMs: undefined }),
   }));
 }
 

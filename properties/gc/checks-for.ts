@@ -112,6 +112,8 @@ function assess({ cases, situations, evidence }: Shown, offer: GcOffer): Assessm
   const missed = situationsFor(offer).filter((situation) => !situations[situation]);
   const isSeenToReclaim =
     evidence[EVIDENCE.reclaimed] || situations['a finalizer runs'] || situations['a weak reference is cleared'];
+  if (!isSeenToReclaim && evidence[EVIDENCE.stillFull])
+    return { vacuous: ['a reclaimed object: once the heap was full, it stayed full with every root null'] };
   return {
     notes: [
       ...(isSeenToReclaim || offer.limits.reclaims === 'none'

@@ -1,20 +1,43 @@
 import { expect, test } from 'vitest';
 import { runCampaign } from '../../properties/engine/campaign.js';
-import { checksFor } from '../../properties/families.js';
+import { checksFor, FAULTS } from '../../properties/families.js';
 import { unhurried } from '../../properties/gc/checks-for.js';
 import { HOSTS, toySubject } from '../../properties/gc/faults/hosts.js';
 import { MarkSweep } from '../../properties/gc/faults/mark-sweep.js';
+import { GC_RULES } from '../../spec/gc/rules.js';
 import { ROOT, testBuiltIn, workspace } from '../helpers.js';
 
 const { json, oracle, patched, write } = workspace();
 const campaign = async (subject, runs) => runCampaign((await checksFor(subject)).map(unhurried), { runs });
 
-testBuiltIn('gc-lisp2', 'gc-src', 'gc-compressor', 'gc-src-parallel');
+testBuiltIn('gc-lisp2', 'gc-jonkers', 'gc-src', 'gc-compressor', 'gc-src-parallel');
 
 test.each(Object.keys(HOSTS))('%s, which carries faults, is correct without them', async (name) => {
   const report = await campaign(toySubject(name, HOSTS[name], { shows: ['frees', 'usedBlocks', 'usedBytes'] }), 80);
   expect([report.counterexamples, report.vacuous]).toEqual([[], []]);
   expect(report.checked['gc.garbage-is-reclaimed']).toBeGreaterThan(1000);
+});
+
+const FAULT_OF = {
+  'gc.reachable-graph-is-preserved': 'no-insertion-barrier',
+  'gc.only-garbage-is-freed': 'roots-not-scanned-again',
+  'gc.refusal-changes-nothing': 'root-cleared-before-refusal',
+  'gc.weak-reads-give-their-target': 'weak-entry-not-updated',
+  'gc.ephemerons-keep-their-values': 'ephemerons-in-one-pass',
+  'gc.only-garbage-is-finalized': 'minor-finalizes-old-objects',
+  'gc.finalizers-run-at-most-once': 'finalized-again-when-freed',
+  'gc.pinned-objects-stay': 'pin-ignored',
+  'gc.hashes-never-change': 'hash-is-the-address',
+  'gc.garbage-is-reclaimed': 'remembered-set-keeps-garbage',
+  'gc.weak-references-to-garbage-are-cleared': 'weak-reference-is-strong',
+  'gc.garbage-is-finalized': 'dead-neighbour-not-finalized',
+};
+
+test.each(Object.keys(GC_RULES))('%s finds a fault with no help from the other rules', async (rule) => {
+  const checks = await FAULTS.find(({ name }) => name === `gc-${FAULT_OF[rule]}`).checks();
+  const skip = ['subject.never-crashes', ...Object.keys(GC_RULES).filter((other) => other !== rule)];
+  const { counterexamples } = await runCampaign(checks, { skip, stopAtFirst: true });
+  expect(counterexamples.map(({ violation }) => violation.rule)).toEqual([rule]);
 });
 
 /** Slow to notice, like a real runtime: async, with a noisy gauge, and finalizers that run a collection late. */

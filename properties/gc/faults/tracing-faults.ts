@@ -95,7 +95,7 @@ export const TRACING_FAULTS: readonly Fault[] = [
         super.scan(object);
       }
     },
-    { shows: ['frees'] },
+    { without: ['setFinalizer'] },
   ),
   fault(
     'weak-reference-is-strong',

@@ -7,6 +7,8 @@ interface Move {
   readonly weight: number;
   /** In a program that builds a graph first, and then changes it while it is being collected. */
   readonly phases?: readonly Phase[];
+  /** Too slow to be repeated thousands of times. */
+  readonly isCostly?: true;
   readonly needs?: GcOperation['type'];
   write(writer: Writer): void;
 }
@@ -122,16 +124,17 @@ const MOVES: Readonly<Record<string, Move>> = {
   },
   garbage: {
     weight: 1,
+    isCostly: true,
     write(writer) {
       const root = writer.freeRoot();
       writer.repeat(writer.dice.skewed(2, 100), () => writer.allocate(root));
     },
   },
-  collect: { weight: 1, write: (writer) => writer.add({ type: 'collect' }) },
+  collect: { weight: 1, isCostly: true, write: (writer) => writer.add({ type: 'collect' }) },
   minor: { weight: 4, needs: 'minor', write: (writer) => writer.add({ type: 'minor' }) },
   step: { weight: 8, needs: 'step', write: (writer) => writer.add({ type: 'step', work: writer.dice.skewed(1, 6) }) },
-  'any collection': { weight: 1, write: (writer) => writer.collectSomehow() },
-  verify: { weight: 1, write: (writer) => writer.direct('verify') },
+  'any collection': { weight: 1, isCostly: true, write: (writer) => writer.collectSomehow() },
+  verify: { weight: 1, isCostly: true, write: (writer) => writer.direct('verify') },
   weak: {
     weight: 3,
     phases: ['build', 'race'],
@@ -185,6 +188,7 @@ const MOVES: Readonly<Record<string, Move>> = {
   },
   'an ephemeron whose key is the value of another': {
     weight: 2,
+    isCostly: true,
     needs: 'lookup',
     write(writer) {
       const first = writer.rootWith(({ key }) => writer.roots.some((root) => key && writer.at(root) === key));
@@ -200,6 +204,20 @@ const MOVES: Readonly<Record<string, Move>> = {
       writer.add({ type: 'lookup', to: key, root, key });
     },
   },
+  'an object is let go and watched, while all around it lives on': {
+    weight: 1,
+    isCostly: true,
+    write(writer) {
+      const isKey = (object: unknown): boolean => writer.roots.some((root) => writer.at(root)?.key === object);
+      const target = writer.dice.chance(0.5) ? writer.rootWith(isKey) : writer.rootWith();
+      const [root, object] = [writer.freeRoot(target), writer.at(target)];
+      const isWeak = writer.add({ type: 'allocateWeak', root, target });
+      if (!isWeak || writer.dice.chance(0.3)) writer.add({ type: 'setFinalizer', root: target });
+      writer.drop(...writer.roots.filter((one) => writer.at(one) === object));
+      writer.repeat(writer.limits.reclaimsWithin, () => writer.add({ type: 'collect' }));
+      writer.add({ type: 'deref', to: target, root });
+    },
+  },
   setFinalizer: onObject('setFinalizer', 3),
   pin: onObject('pin', 2),
   hash: onObject('hash', 3),
@@ -213,15 +231,12 @@ const MOVES: Readonly<Record<string, Move>> = {
   },
 };
 
-/** These cost as much as the heap is large. */
-const COSTLY = ['collect', 'any collection', 'verify', 'garbage', 'an ephemeron whose key is the value of another'];
-
 /** A mix of moves for one case: some are switched off and the rest are skewed. */
 export function mixFor(writer: Writer, only?: Phase | 'cheap'): () => void {
-  const fits = (name: string, { phases = [] }: Move): boolean =>
-    only === 'cheap' ? !COSTLY.includes(name) : !only || phases.includes(only);
-  const mix = Object.entries(MOVES)
-    .filter(([name, move]) => fits(name, move) && (!move.needs || writer.offers(move.needs)))
-    .map(([, move], index) => [move.weight * writer.dice.pick([index === 0 ? 1 : 0, 1, 1, 3]), move] as const);
+  const fits = ({ phases = [], isCostly }: Move): boolean =>
+    only === 'cheap' ? !isCostly : !only || phases.includes(only);
+  const mix = Object.values(MOVES)
+    .filter((move) => fits(move) && (!move.needs || writer.offers(move.needs)))
+    .map((move, index) => [move.weight * writer.dice.pick([index === 0 ? 1 : 0, 1, 1, 3]), move] as const);
   return () => writer.dice.weighted(mix).write(writer);
 }

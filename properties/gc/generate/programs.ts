@@ -134,8 +134,18 @@ export const largeGraph: Generate = (dice, offer, index) => {
   return finish(writer);
 };
 
+/** More than most heaps hold, which is all that shows whether a collector with no gauge ever collects. */
+function onlyGarbage(dice: Dice, offer: GcOffer): GcProgram {
+  const writer = new Writer(dice, offer, 1);
+  const words = Math.min(offer.limits.maxData, 1000);
+  const allocation = { type: 'allocate', root: writer.anyRoot(), references: 0, words, variant: 0 } as const;
+  writer.repeat(Math.min(MOST_OBJECTS, Math.ceil(4_000_000 / words)), () => writer.add(allocation));
+  return finish(writer);
+}
+
 /** Keeps objects until one is refused, with ever smaller ones for the last gaps, and goes on in what room there is. */
-export const fullHeap: Generate = (dice, offer) => {
+export const fullHeap: Generate = (dice, offer, index) => {
+  if (index % 16 === 1) return onlyGarbage(dice, offer);
   const writer = new Writer(dice, offer, dice.pick([3, 4, 6]));
   const move = mixFor(writer);
   const { maxData, maxReferences } = offer.limits;

@@ -50,14 +50,15 @@ export class Gauges {
         explanation: `With every root null and the heap collected, usedBlocks() gives ${used}. At first it gave 0.`,
         note: 'garbage remains',
       }));
-    judge.witness(EVIDENCE.reclaimed, Number(used - (readings.at(-1)?.used ?? 0) < this.allocated[gauge]));
+    const last = readings.at(-1) ?? { used: 0, allocated: 0 };
+    if (used - last.used < (this.allocated[gauge] - last.allocated) / 2) judge.witness(EVIDENCE.reclaimed);
     if (readings.push({ used, allocated: this.allocated[gauge] }) <= ROUNDS_OF_A_LEAK) return;
     const series = readings.slice(-ROUNDS_OF_A_LEAK - 1);
     const rounds = series.slice(1).map((reading, index) => ({
       growth: reading.used - series[index].used,
       garbage: reading.allocated - series[index].allocated,
     }));
-    if (rounds.some(({ garbage }) => garbage === 0)) return;
+    if (rounds.some(({ garbage }) => garbage < (limits.reclaims === 'most' ? NOISE[gauge] : 1))) return;
     const isSteady =
       limits.reclaims !== 'most' && rounds.every(({ growth }) => growth > 0 && growth === rounds[0].growth);
     const isBulky = rounds.every(({ growth, garbage }) => growth >= Math.max(NOISE[gauge], garbage / 2));

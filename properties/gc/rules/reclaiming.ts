@@ -93,8 +93,9 @@ export class Reclaiming {
 
   /** The block that was granted last is free again, however the heap is cut up. */
   private roomAgain(isGranted: boolean): void {
-    if (this.twin.limits.reclaims === 'most' || !this.aging.isAllOverdue) return;
-    this.judge.witness(EVIDENCE.reclaimed, Number(isGranted));
+    if (!this.aging.isAllOverdue) return;
+    this.judge.witness(isGranted ? EVIDENCE.reclaimed : EVIDENCE.stillFull);
+    if (this.twin.limits.reclaims === 'most') return;
     this.judge.expect(RECLAIMED, isGranted, () => ({
       explanation: 'With every root null and the heap collected, it refused an object like the last that it granted.',
       note: 'the heap is still full',

@@ -34,6 +34,7 @@ export const EVIDENCE = {
   refused: 'refused',
   survivorsRead: 'survivors read',
   reclaimed: 'reclaimed',
+  stillFull: 'still full',
 } as const;
 
 export function situationsFor({ methods, limits }: GcOffer): string[] {

@@ -65,6 +65,7 @@ function machineFor(session: GcSession, isCareful: boolean): Machine {
       const result = methods[index].apply(session, operands);
       return result instanceof Promise ? result.then((value) => answerOf(index, value)) : answerOf(index, result);
     },
+    answersPerTurn: isCareful ? 1 : 32,
     mayRunAhead: (code) => session.isRemote === true && !isCareful && GIVES[code - FIRST_CODE] !== 'grant',
     stopsAt: (words, at, answer) => words[at + 1] !== ANY && words[at + 1] !== (answer ?? NULL_ANSWER),
   };
