@@ -41,7 +41,7 @@ export function checkedSteps(live: number): () => Promise<Sample> {
 export function campaignRate(check: Check): () => Promise<Sample> {
   return async () => {
     const start = performance.now();
-    const { steps, counterexamples } = await runCampaign([check], { runs: 500 });
+    const { steps, counterexamples } = await runCampaign([{ ...check, share: 1 }], { runs: 500 });
     return [(steps * 1000) / (performance.now() - start), counterexamples.length];
   };
 }

@@ -12,7 +12,13 @@ const GRACE_MS = 400;
 const isTuned = `${process.execArgv} ${process.env.NODE_OPTIONS}`.includes('-space-size');
 const megabytes = Math.floor((0.75 * Math.min(totalmem(), process.constrainedMemory() || totalmem())) / 2 ** 20);
 const roomy = ['--max-semi-space-size=64', '--heap-growing-percent=60', `--max-old-space-size=${megabytes}`];
-const flags = isTuned ? [] : ['run', 'compact'].includes(process.argv[2]) ? roomy : ['--max-semi-space-size=32'];
+const lean = ['--max-semi-space-size=8', '--heap-growing-percent=25', `--max-old-space-size=${megabytes}`];
+const flags = isTuned
+  ? []
+  : (new Map([
+      ['run', lean],
+      ['compact', roomy],
+    ]).get(process.argv[2]) ?? ['--max-semi-space-size=32']);
 const main = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
 const child = spawn(process.execPath, [...process.execArgv, ...flags, main, ...process.argv.slice(2)], {
   stdio: ['inherit', 'inherit', 'inherit', 'ipc'],

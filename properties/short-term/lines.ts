@@ -49,7 +49,9 @@ export function* runLines(run: TraceRun, lines: readonly TraceStep[], follow?: (
       round = 0;
     }
   } catch (error) {
-    throw round > 1 ? prefixed(`In round ${round.toLocaleString('en-US')}`, error) : error;
+    throw round > 1 && lines[(judge.step ?? 0) - 1]?.type !== 'done'
+      ? prefixed(`In round ${round.toLocaleString('en-US')}`, error)
+      : error;
   } finally {
     for (let at = fates.indexOf(FATES.leftOut); at >= 0; at = fates.indexOf(FATES.leftOut, at + 1))
       judge.leftOut.push(at + 1);

@@ -50,13 +50,16 @@ export const SHORT_TERM_RULES = {
       'Clocks are the most that a thread may have or all that were retired, whichever is more.',
     source: LIBSCM,
     departure:
-      "libscm advances such clocks one step at a time, in turns. The main thread takes over an ended thread's descriptors.",
+      "libscm advances such clocks one step at a time, in turns. The main thread takes over an ended thread's descriptors. " +
+      'libscm keeps them for the next thread that starts, so the contract first starts as many threads as there ever were at once.',
   },
   'short-term.finalizer-runs-once': {
     statement:
       'When an object has run out, its finalizer runs once, just before the free. After a veto the object is as if never ' +
       'refreshed. An explicit free runs no finalizer.',
     source: LIBSCM,
+    departure:
+      'libscm keeps a finalizer after its veto, and runs it again when the object next runs out. The limit finalizerRunsAgain declares that.',
   },
   'short-term.every-thread-gets-its-ticks': {
     statement:

@@ -1,4 +1,5 @@
-import type { RegionId } from '../../../impl/short-term/handles.js';
+import type { Listener, RegionId } from '../../../impl/short-term/handles.js';
+import { type RegionPage, Regions } from '../../../impl/short-term/regions.js';
 import { ShortTermMemory } from '../../../impl/short-term/short-term-memory.js';
 import { ALIGNMENT_BYTES } from '../../../spec/short-term/config.js';
 import type { Fault } from '../../engine/fault.js';
@@ -6,32 +7,49 @@ import { listenerFor, shortTermSession } from '../adapters/flat-memory.js';
 import { memoryChecks } from '../checks-for.js';
 import type { MemorySubject } from '../subject.js';
 
+const NAME = 'page-leaks-each-cycle';
+
 /** Explicit regions as an outsider's subject, with no gauge and no report of frees. */
-export function ungaugedRegions(name: string, Memory: typeof ShortTermMemory, memoryBytes: number): MemorySubject {
+export function leakyRegions(memoryBytes: number): MemorySubject {
   return {
     kind: 'regions',
-    name,
+    name: NAME,
     limits: { alignment: ALIGNMENT_BYTES, collection: 'eager', refusesOversize: false },
     open(hooks) {
-      const whole = shortTermSession(new Memory({ memoryBytes }, listenerFor(hooks)), hooks);
+      const whole = shortTermSession(new LosesAPage({ memoryBytes }, listenerFor(hooks)), hooks);
       const { createRegion, mallocInRegion, refreshRegion, unregisterRegion, tick, dereference, fill, verify } = whole;
       return { createRegion, mallocInRegion, refreshRegion, unregisterRegion, tick, dereference, fill, verify };
     },
   };
 }
 
-export class LosesAPage extends ShortTermMemory {
+class LosingRegions extends Regions {
+  losesNextPage = false;
+
+  protected override releasePages(page: RegionPage): void {
+    if (!this.losesNextPage) super.releasePages(page);
+    this.losesNextPage = false;
+  }
+}
+
+class LosesAPage extends ShortTermMemory {
+  protected override newRegions(listener: Listener): Regions {
+    return new LosingRegions(this.config, listener);
+  }
+
   override unregisterRegion(id: RegionId): void {
-    this.regions.pool.take(Number(this.regions.pool.inUse < this.config.memoryBytes / this.config.regionPageBytes));
+    const regions = this.regions as LosingRegions;
+    regions.losesNextPage = true;
     super.unregisterRegion(id);
+    regions.losesNextPage = false;
   }
 }
 
 export const CYCLE_FAULTS: readonly Fault[] = [
   {
-    name: 'page-leaks-each-cycle',
-    mistake: 'each region that is unregistered leaves a page behind, and no gauge shows it',
+    name: NAME,
+    mistake: 'a region that ends by being unregistered keeps its first page, and no gauge shows it',
     level: 'contract',
-    checks: () => memoryChecks(ungaugedRegions('page-leaks-each-cycle', LosesAPage, 1 << 22), undefined),
+    checks: () => memoryChecks(leakyRegions(1 << 22), undefined),
   },
 ];

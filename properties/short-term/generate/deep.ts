@@ -77,10 +77,13 @@ export function crowd(dice: Dice, terms: Terms, index: number, scale: number): T
   const way = wayFor(dice, terms, index >> 1);
   const size = modestSize(dice, terms, dice.pick([32, 256, 4096]));
   const [a, b] = ['a', 'b'].map((object) => way.allocate(object, size));
+  // One collect of so much may take a correct subject long enough to pass for a hang.
+  const close = (count: number): TraceStep[] =>
+    way.close(0).flatMap((step) => (step.type === 'collect' ? repeat(count, [{ type: 'tick' }]) : [step]));
   if (index % 2 === 1 && way.renew) {
-    const lease = way.renew('a', Math.min(1, terms.maxExtension));
-    const count = scale * (WRAP + dice.int(0, 40));
-    return [...way.open, ...a, ...repeat(count, [way.renew('a', 0)]), lease, ...way.close(0), ...b];
+    const lease = way.renew('a', terms.maxExtension);
+    const count = scale * (WRAP + dice.int(0, 3));
+    return [...way.open, ...a, ...repeat(count, [way.renew('a', 0)]), lease, ...close(count), ...b];
   }
   const room = Math.min(MOST_LIVE_BYTES, 1.05 * (terms.capacityBytes ?? MOST_LIVE_BYTES)) / Math.max(8, size) + 2;
   const each = Math.min(room, scale * (index === 0 ? 5000 : dice.pick([3000, 10_000, 35_000, 70_000]))) / 2;
@@ -90,7 +93,7 @@ export function crowd(dice: Dice, terms: Terms, index: number, scale: number): T
     ...way.open,
     ...repeat(each, [...a, ...b, ...longer]),
     ...(way.letGo('a').length > 0 ? repeat(dice.pick([each, each / 3]), way.letGo('a')) : []),
-    ...way.close(0),
+    ...close(each),
     ...way.open,
     ...repeat(each, a),
   ];

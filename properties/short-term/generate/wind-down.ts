@@ -11,6 +11,8 @@ interface Program {
 
 /** No trace has such a name, since it holds a blank. */
 const HEIR = 'heir ';
+/** More descriptors in one call might take a correct subject long enough to pass for a hang. */
+const MOST_COLLECTED_AT_ONCE = 2000;
 
 const by = (thread: string, operation: Operation): Operation =>
   thread === MAIN_THREAD ? operation : Object.assign(operation, { thread });
@@ -130,8 +132,8 @@ function* drain(run: TraceRun): Generator<Operation> {
   }
   for (const thread of terms.collection === 'eager' ? [] : threads) {
     const ticks = expiry.callsOwed(thread) + expiry.orphanedDescriptors;
-    for (let left = terms.offers.has('collect') && ticks > 20 ? 0 : ticks; left > 0; left--)
-      yield by(thread, { type: 'tick' });
+    const collected = terms.offers.has('collect') && ticks > 20 ? MOST_COLLECTED_AT_ONCE : 0;
+    for (let left = ticks - collected; left > 0; left--) yield by(thread, { type: 'tick' });
     yield by(thread, { type: 'collect' });
   }
 }
