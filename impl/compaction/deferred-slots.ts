@@ -8,6 +8,13 @@ const LINE_WORDS = 16;
 /** With a target in one of this many cache lines, it is quicker to read a region from end to end first. */
 const LINES_PER_TARGET = 16;
 
+export const NO_REGION = -1;
+
+const regionShiftFor = (heapEnd: Address): number =>
+  Math.max(SMALLEST_REGION_SHIFT, Math.min(LARGEST_REGION_SHIFT, 28 - Math.clz32(heapEnd)));
+
+export const regionCountFor = (heapEnd: Address): number => (heapEnd >> regionShiftFor(heapEnd)) + 1;
+
 /**
  * Slots whose targets marking has yet to visit, sorted by the region of the heap that those lie in. The regions take
  * turns in address order, so marking sweeps through memory instead of jumping about in it.
@@ -15,7 +22,7 @@ const LINES_PER_TARGET = 16;
 export class DeferredSlots {
   readonly regionShift: number;
   /** For each region, pairs of a slot and its target. */
-  private readonly pairs: IntStack[] = [];
+  readonly pairs: IntStack[] = [];
   /** One bit for each region: has it any? */
   private readonly waiting: Int32Array;
   private waitingCount = 0;
@@ -24,8 +31,8 @@ export class DeferredSlots {
   touched = 0;
 
   constructor(private readonly heapEnd: Address) {
-    this.regionShift = Math.max(SMALLEST_REGION_SHIFT, Math.min(LARGEST_REGION_SHIFT, 28 - Math.clz32(heapEnd)));
-    const regions = (heapEnd >> this.regionShift) + 1;
+    this.regionShift = regionShiftFor(heapEnd);
+    const regions = regionCountFor(heapEnd);
     for (let region = 0; region < regions; region++) this.pairs.push(new IntStack());
     this.waiting = new Int32Array((regions >> 5) + 1);
   }
@@ -40,9 +47,9 @@ export class DeferredSlots {
     pairs.pushPair(slot, target);
   }
 
-  /** The pairs of the next region that has any, with their targets in the cache. The caller empties the stack. */
-  take(memory: Int32Array): IntStack | undefined {
-    if (this.waitingCount === 0) return undefined;
+  /** The next region that has any, going round. */
+  turn(): number {
+    if (this.waitingCount === 0) return NO_REGION;
     const { waiting } = this;
     let word = this.nextRegion >> 5;
     let bits = waiting[word] & (-1 << (this.nextRegion & 31));
@@ -50,10 +57,14 @@ export class DeferredSlots {
       word = word + 1 < waiting.length ? word + 1 : 0;
       bits = waiting[word];
     }
-    const region = (word << 5) + 31 - Math.clz32(bits & -bits);
-    waiting[word] ^= bits & -bits;
+    this.nextRegion = (word << 5) + 32 - Math.clz32(bits & -bits);
+    return this.nextRegion - 1;
+  }
+
+  /** A region's pairs, with their targets in the cache. The caller empties the stack. */
+  take(region: number, memory: Int32Array): IntStack {
+    this.waiting[region >> 5] ^= 1 << (region & 31);
     this.waitingCount -= 1;
-    this.nextRegion = region + 1;
     this.warm(memory, region);
     return this.pairs[region];
   }

@@ -1,6 +1,6 @@
 import type { Address } from '../../spec/compaction/heap.js';
 import { IntStack } from '../int-stack.js';
-import { DeferredSlots } from './deferred-slots.js';
+import { DeferredSlots, NO_REGION } from './deferred-slots.js';
 import type { HeapView } from './flat-heap.js';
 import { CLASS_WORD, INSTANCE_REFERENCES, INSTANCE_SIZE, isMarked, MARKED, NULL } from './layout.js';
 
@@ -8,7 +8,9 @@ import { CLASS_WORD, INSTANCE_REFERENCES, INSTANCE_SIZE, isMarked, MARKED, NULL 
 export abstract class Marker {
   protected memory: Int32Array;
   protected readonly stack = new IntStack();
-  private readonly deferred: DeferredSlots;
+  protected readonly deferred: DeferredSlots;
+  /** Targets in this region are visited at once. */
+  protected region = NO_REGION;
 
   constructor(readonly heap: HeapView) {
     this.memory = heap.memory;
@@ -32,16 +34,24 @@ export abstract class Marker {
 
   /** Those of one region. False: there are none left. */
   protected visitDeferredSlots(): boolean {
-    const pairs = this.deferred.take(this.memory);
-    if (!pairs) return false;
+    const region = this.deferred.turn();
+    if (region === NO_REGION) return false;
+    if (!this.enter(region)) return true;
+    const pairs = this.deferred.take(region, this.memory);
     const { items, length } = pairs;
     pairs.length = 0;
     for (let index = 0; index < length; index += 2) this.visit(items[index], items[index + 1]);
     return true;
   }
 
+  /** False: not now. */
+  protected enter(region: number): boolean {
+    this.region = region;
+    return true;
+  }
+
   protected scan(object: Address): void {
-    const { memory, deferred } = this;
+    const { memory, deferred, region } = this;
     const { regionShift } = deferred;
     const itsClass = memory[object + CLASS_WORD];
     if (itsClass < this.heap.heapEnd) this.markObject(itsClass);
@@ -50,7 +60,7 @@ export abstract class Marker {
     for (let slot = end - 1, first = end - memory[itsClass + INSTANCE_REFERENCES]; slot >= first; slot--) {
       const target = memory[slot];
       if (target === NULL) continue;
-      if ((target ^ object) >> regionShift === 0) this.visit(slot, target);
+      if (target >> regionShift === region) this.visit(slot, target);
       else deferred.add(slot, target);
     }
   }

@@ -163,6 +163,8 @@ export const COMPACTION_RULES = {
     statement:
       'However two workers meet at an object, one of them scans it and saves its header. One field goes into its header, and a second into an overflow table.',
     source: paper('section 3.6'),
+    departure:
+      'The model swaps each mark word, as the paper does. The implementation claims a whole region with one swap, and then writes plainly.',
   },
   'src.workers-share-the-work': {
     statement:

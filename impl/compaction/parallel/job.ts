@@ -1,4 +1,5 @@
 import type { CollectorSettings } from '../../../spec/compaction/heap.js';
+import { regionCountFor } from '../deferred-slots.js';
 import type { HeapView } from '../flat-heap.js';
 
 /** The words of `Job.control`. */
@@ -33,6 +34,8 @@ export interface Job {
   /** The number of each space's first block, and last the number of blocks. */
   readonly firstBlocks: readonly number[];
   readonly control: Int32Array;
+  /** For each region, 1 while a worker is marking in it. */
+  readonly claims: Int32Array;
   readonly offers: Int32Array;
   readonly statistics: Int32Array;
   readonly fills: Int32Array;
@@ -56,16 +59,17 @@ export function newJob(
   const blocks = firstBlocks[spaces.length];
   const lengths = [
     Control.newTops + spaces.length,
+    regionCountFor(heapEnd),
     settings.workers * (OFFER_OBJECTS + 1),
     settings.workers * blocks * Statistic.count,
     blocks * Fill.count,
   ];
   const words = sharedWords(lengths.reduce((sum, length) => sum + length));
   let end = 0;
-  const [control, offers, statistics, fills] = lengths.map((length) => {
+  const [control, claims, offers, statistics, fills] = lengths.map((length) => {
     end += length;
     return words.subarray(end - length, end);
   });
   const heap = { memory, spaces, heapEnd, rootSlots: { items: rootSlots.items, length: rootSlots.length } };
-  return { heap, settings, firstBlocks, control, offers, statistics, fills, extra };
+  return { heap, settings, firstBlocks, control, claims, offers, statistics, fills, extra };
 }

@@ -1,17 +1,8 @@
 import type { Address } from '../../../spec/compaction/heap.js';
 import { IntStack } from '../../int-stack.js';
 import type { Phases } from '../collector.js';
-import {
-  fillerWord,
-  holdsPointer,
-  isFiller,
-  isMarked,
-  MARKED,
-  NULL,
-  payloadOf,
-  pointerWord,
-  sizeOf,
-} from '../layout.js';
+import { NO_REGION } from '../deferred-slots.js';
+import { fillerWord, isFiller, isMarked, MARKED, NULL, payloadOf, sizeOf } from '../layout.js';
 import { Src } from '../src.js';
 import { Control, Fill, type Job, Statistic } from './job.js';
 import { chunkOf, type LiveBlock, type SpaceSummary, summarise } from './summary.js';
@@ -24,6 +15,10 @@ export class SrcWorker extends Src {
   private readonly hasClasses: boolean;
   private readonly summaries: SpaceSummary[] = [];
   private readonly runs = new IntStack();
+  /** The block of the object that was counted last, and its row in the statistics. */
+  private blockStart: Address = 0;
+  private blockEnd: Address = 0;
+  private row = 0;
 
   constructor(
     protected readonly job: Job,
@@ -35,6 +30,10 @@ export class SrcWorker extends Src {
     this.team = new Team(job, index, signals);
     this.statistics = job.statistics.subarray(index * length, (index + 1) * length);
     this.hasClasses = job.heap.spaces[0].role === 'permanent';
+  }
+
+  stacks(): IntStack[] {
+    return [this.stack, this.overflow, this.savedHeaders, ...this.deferred.pairs];
   }
 
   protected override phases(): Phases {
@@ -52,8 +51,10 @@ export class SrcWorker extends Src {
     for (let root = this.index; root < length; root += this.settings.workers) {
       if (memory[items[root]] !== NULL) this.visitRoot(items[root], memory[items[root]]);
     }
-    do this.drainMarkStack();
-    while (team.steal(stack));
+    do {
+      this.drainMarkStack();
+      this.leave();
+    } while (team.steal(stack));
     if (!Number.isFinite(this.settings.overflowBound))
       Atomics.add(this.job.control, Control.overflowEntries, this.overflow.length / 2);
     team.barrier();
@@ -65,27 +66,34 @@ export class SrcWorker extends Src {
     if (this.stack.length > 1) this.team.offer(this.stack);
   }
 
-  protected override visit(slot: Address, target: Address): void {
-    for (let word = this.memory[target]; !holdsPointer(word); ) {
-      const found = Atomics.compareExchange(this.memory, target, word, pointerWord(slot));
-      if (found === word) {
-        this.won(target, word);
-        return;
-      }
-      word = found;
-    }
-    this.addOverflowEntry(slot, target);
+  /** One compare-and-swap for a region costs far less than the paper's one for each object in it. */
+  protected override enter(region: number): boolean {
+    this.leave();
+    return this.team.claim(region) && super.enter(region);
   }
 
+  protected leave(): void {
+    if (this.region !== NO_REGION) this.team.release(this.region);
+    this.region = NO_REGION;
+  }
+
+  protected override visitRoot(slot: Address, target: Address): void {
+    if (this.settings.rootPolicy === 'thread') this.deferred.add(slot, target);
+    else super.visitRoot(slot, target);
+  }
+
+  /** It waits for its region's turn, with no slot to thread. */
   protected override markObject(object: Address): void {
-    const word = this.memory[object];
-    if (!isMarked(word) && Atomics.compareExchange(this.memory, object, word, MARKED) === word) this.won(object, word);
+    if (!isMarked(this.memory[object])) this.deferred.add(NULL, object);
   }
 
-  private won(object: Address, word: number): void {
-    if (isMarked(word)) return;
-    if (word !== 0) this.saveHeader(object, word);
-    this.stack.push(object);
+  protected override visit(slot: Address, target: Address): void {
+    if (slot !== NULL) super.visit(slot, target);
+    else if (!isMarked(this.memory[target])) {
+      if (this.memory[target] !== 0) this.saveHeader(target, this.memory[target]);
+      this.memory[target] = MARKED;
+      this.stack.push(target);
+    }
   }
 
   /** The bound is on all tables together, so only then do workers count their entries as they go. */
@@ -98,18 +106,25 @@ export class SrcWorker extends Src {
   }
 
   private count(object: Address): void {
-    const { statistics } = this;
+    if (object < this.blockStart || object >= this.blockEnd) this.enterBlockOf(object);
+    const { statistics, row } = this;
+    const sizeWords = sizeOf(this.memory, object);
+    if (object < statistics[row + Statistic.firstLive]) statistics[row + Statistic.firstLive] = object;
+    if (object + sizeWords > statistics[row + Statistic.lastEnd])
+      statistics[row + Statistic.lastEnd] = object + sizeWords;
+    statistics[row + Statistic.liveWords] += sizeWords;
+  }
+
+  private enterBlockOf(object: Address): void {
     const { spaces } = this.heap;
+    const { blockWords } = this.settings;
     let space = 0;
     while (object >= spaces[space].end) space++;
-    const row =
-      (this.job.firstBlocks[space] + (((object - spaces[space].start) / this.settings.blockWords) | 0)) *
-      Statistic.count;
-    const end = object + sizeOf(this.memory, object);
-    if (statistics[row + Statistic.liveWords] === 0 || object < statistics[row + Statistic.firstLive])
-      statistics[row + Statistic.firstLive] = object;
-    if (end > statistics[row + Statistic.lastEnd]) statistics[row + Statistic.lastEnd] = end;
-    statistics[row + Statistic.liveWords] += end - object;
+    const block = ((object - spaces[space].start) / blockWords) | 0;
+    this.blockStart = spaces[space].start + block * blockWords;
+    this.blockEnd = Math.min(spaces[space].end, this.blockStart + blockWords);
+    this.row = (this.job.firstBlocks[space] + block) * Statistic.count;
+    if (this.statistics[this.row + Statistic.liveWords] === 0) this.statistics[this.row + Statistic.firstLive] = object;
   }
 
   /** Each worker works the summary out for itself, which is cheaper than sharing it. */

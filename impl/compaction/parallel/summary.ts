@@ -1,4 +1,4 @@
-import type { Address } from '../../../spec/compaction/heap.js';
+import { type Address, MAX_HEAP_WORDS } from '../../../spec/compaction/heap.js';
 import { extentOf, isMarked } from '../layout.js';
 import { type Job, Statistic } from './job.js';
 
@@ -82,7 +82,7 @@ function statisticsOf(
   { statistics, settings }: Job,
   block: number,
 ): Pick<LiveBlock, 'liveWords' | 'firstLive' | 'lastEnd'> {
-  const sum = { liveWords: 0, firstLive: Number.POSITIVE_INFINITY, lastEnd: 0 };
+  const sum = { liveWords: 0, firstLive: MAX_HEAP_WORDS, lastEnd: 0 };
   for (let row = block * Statistic.count; row < statistics.length; row += statistics.length / settings.workers) {
     if (statistics[row + Statistic.liveWords] === 0) continue;
     sum.liveWords += statistics[row + Statistic.liveWords];

@@ -9,6 +9,8 @@ const BEING_TAKEN = -1;
 export class Team {
   private readonly size: number;
   private readonly control: Int32Array;
+  private readonly claims: Int32Array;
+  private failedClaims = 0;
   private readonly offers: Int32Array;
   private readonly ownOffer: number;
 
@@ -19,6 +21,7 @@ export class Team {
   ) {
     this.size = job.settings.workers;
     this.control = job.control;
+    this.claims = job.claims;
     this.offers = job.offers;
     this.ownOffer = index * (OFFER_OBJECTS + 1);
   }
@@ -43,6 +46,18 @@ export class Team {
     for (let spins = 0; Atomics.load(words, position) === value; spins++) {
       if (spins > SPINS) this.nap(words, position, value, 20);
     }
+  }
+
+  /** Only the worker that has claimed a region may write its mark words. One that keeps failing takes a nap. */
+  claim(region: number): boolean {
+    const isOurs = Atomics.compareExchange(this.claims, region, 0, 1) === 0;
+    this.failedClaims = isOurs ? 0 : this.failedClaims + 1;
+    if (this.failedClaims > SPINS) this.nap(this.claims, region, 1, NAP_MS);
+    return isOurs;
+  }
+
+  release(region: number): void {
+    Atomics.store(this.claims, region, 0);
   }
 
   /** Puts the oldest part of the stack where thieves can get it, if the last offer is gone. The oldest leads furthest. */

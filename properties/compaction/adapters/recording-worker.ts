@@ -9,7 +9,7 @@ export interface AccessCounts {
   readonly writes: Int32Array;
 }
 
-/** Records between marking, whose atomic operations take no proxy, and moving, when slots leave their addresses. */
+/** Records between marking, which reads every slot, and moving, when slots leave their addresses. */
 class RecordingWorker extends SrcWorker {
   protected override phases(): Phases {
     const phases = super.phases();

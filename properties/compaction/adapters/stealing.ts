@@ -40,6 +40,7 @@ class Scanner extends SrcWorker {
   /** Returns how many objects it has kept for itself. */
   scanOnce(object: Address): number {
     this.markObject(object);
+    this.visitDeferredSlots();
     this.scan(this.stack.pop());
     return this.stack.length;
   }
