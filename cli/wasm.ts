@@ -1,5 +1,11 @@
 import { basename } from 'node:path';
-import { type CFunction, cContract, cFunctionsIn, withLimits } from '../properties/allocator/c-interface.js';
+import {
+  type CFunction,
+  cContract,
+  cFunctionsIn,
+  suitsAlignedAlloc,
+  withLimits,
+} from '../properties/allocator/c-interface.js';
 import type { AllocatorLimits, AllocatorSession } from '../properties/allocator/subject.js';
 import { SubjectError } from '../properties/engine/dialogue.js';
 import { readWasm, type WasmFile, WasmInstance } from '../properties/subjects/wasm.js';
@@ -86,7 +92,7 @@ function cCalls(instance: WasmInstance, prefix: string): AllocatorSession {
     return new DataView(instance.bytes.buffer).getUint32(cell, true);
   };
   const aligned = (alignment: number, size: number): number =>
-    alignedAlloc && (!posixMemalign || suitsC11(alignment, size))
+    alignedAlloc && (!posixMemalign || suitsAlignedAlloc(alignment, size))
       ? alignedAlloc(alignment, size)
       : memalign(alignment, size);
   return {
@@ -98,9 +104,6 @@ function cCalls(instance: WasmInstance, prefix: string): AllocatorSession {
     usableSize: usableSize && ((address) => usableSize(address) >>> 0),
   };
 }
-
-/** As in examples/c/library-host.c. */
-const suitsC11 = (alignment: number, size: number): boolean => size % alignment === 0 && (size / alignment) % 3 !== 0;
 
 /** Older releases take no alignment, and WebAssembly ignores an operand too many. */
 function bindgenCalls({ exports }: WasmInstance): AllocatorSession {

@@ -1,3 +1,4 @@
+import { Option } from 'commander';
 import { checkFor } from '../../properties/engine/campaign.js';
 import { type Check, examine } from '../../properties/engine/check.js';
 import type { Observation } from '../../properties/engine/judge.js';
@@ -8,8 +9,11 @@ import { casePage } from '../../properties/report/case-page.js';
 import { counted, listing } from '../../properties/report/describe.js';
 import { caseSize } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
-import { badInput } from '../../spec/errors.js';
+import { badInput, within } from '../../spec/errors.js';
 import type { RuleName } from '../../spec/rules.js';
+import { cProgram } from '../emit/c.js';
+import { outlineOf } from '../emit/outline.js';
+import { rustProgram } from '../emit/rust.js';
 import { type Define, examples, htmlOption, skipOption, timeoutOption, withSubjectOptions } from '../options.js';
 import type { Outcome } from '../output.js';
 import { formatOf, readCounterexampleFile, readGcFile } from '../readers/files.js';
@@ -22,7 +26,10 @@ interface Options extends Omit<Source, 'names'> {
   readonly timeout?: number;
   readonly skip?: RuleName[];
   readonly html?: string;
+  readonly emit?: keyof typeof LANGUAGES;
 }
+
+const LANGUAGES = { c: cProgram, rust: rustProgram };
 
 export const defineReplay: Define = (command, act) => {
   withSubjectOptions(command)
@@ -32,8 +39,19 @@ export const defineReplay: Define = (command, act) => {
     .addOption(skipOption())
     .addOption(timeoutOption())
     .addOption(htmlOption())
-    .action((file: string, options: Options) => act(() => replay(file, options)));
-  examples(command, 'replay counterexamples/never-freed-early-1a2b3c.json --exec ./my-allocator --html case.html');
+    .addOption(
+      new Option('--emit <language>', "run nothing, and print an allocator's case as a program with asserts")
+        .choices(Object.keys(LANGUAGES))
+        .conflicts('html'),
+    )
+    .action((file: string, options: Options) =>
+      act(() => (options.emit ? emit(file, options.emit, options) : replay(file, options))),
+    );
+  examples(
+    command,
+    'replay counterexamples/never-freed-early-1a2b3c.json --exec ./my-allocator --html case.html',
+    'replay counterexamples/blocks-never-overlap-1a2b3c.json --emit c > case.c',
+  );
 };
 
 /** A typed program has no violation yet, and goes to our own collector unless another is named. */
@@ -43,6 +61,13 @@ async function readSaved(input: Input): Promise<Saved> {
   if (formatOf(input) !== 'gc') return readCounterexampleFile(input);
   const program = await readGcFile(input);
   return { subject: 'gc-src', check: 'programs', originalSize: caseSize(program), case: program };
+}
+
+async function emit(file: string, language: keyof typeof LANGUAGES, options: Options): Promise<Outcome> {
+  const { violation, ...saved } = await withInput(file, readSaved);
+  if (!violation) throw badInput("this is a collector's program, and only an allocator's traces can be emitted", file);
+  const program = within(file, () => LANGUAGES[language](outlineOf({ ...saved, violation }, options)));
+  return { violated: false, json: { language, program }, text: [program] };
 }
 
 async function replay(file: string, options: Options): Promise<Outcome> {

@@ -1,3 +1,4 @@
+import type { Size } from '../../spec/allocator/operations.js';
 import { validated } from '../../spec/counterexample.js';
 import { badInput, quote, within } from '../../spec/errors.js';
 import { kebabCase } from '../../spec/words.js';
@@ -46,6 +47,11 @@ export function cContract(functions: readonly CFunction[], sizeBits: number): Al
       !functions.includes('posix_memalign') && { sizeIsMultipleOfAlignment: true }),
     ...(functions.includes('malloc_usable_size') && { usableIsWritable: true }),
   };
+}
+
+/** Where there is a posix_memalign too, as examples/c/library-host.c has it: two in three multiples of the alignment. */
+export function suitsAlignedAlloc(alignment: number, size: Size): boolean {
+  return BigInt(size) % BigInt(alignment) === 0n && (BigInt(size) / BigInt(alignment)) % 3n !== 0n;
 }
 
 /** `assumed`, with what a text such as "max-size 4096; alignment 8" changes in it. */
