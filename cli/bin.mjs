@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 // Runs the command in a child, so that it can be stopped in the middle of any computation.
-import { spawn } from 'node:child_process';
-import { rmSync, writeSync } from 'node:fs';
+import { spawn, spawnSync } from 'node:child_process';
+import { existsSync, rmSync, writeSync } from 'node:fs';
 import { constants, totalmem } from 'node:os';
 import { fileURLToPath } from 'node:url';
 
@@ -20,6 +20,9 @@ const flags = isTuned
       ['compact', roomy],
     ]).get(process.argv[2]) ?? ['--max-semi-space-size=32']);
 const main = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
+// npm does not build a clone that is installed by its path.
+if (!existsSync(main))
+  spawnSync(process.execPath, [fileURLToPath(new URL('bootstrap.mjs', import.meta.url))], { stdio: 'inherit' });
 const child = spawn(process.execPath, [...process.execArgv, ...flags, main, ...process.argv.slice(2)], {
   stdio: ['inherit', 'inherit', 'inherit', 'ipc'],
 });

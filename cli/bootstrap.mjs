@@ -1,4 +1,5 @@
 // Installs and builds whatever a checkout lacks. Plain JavaScript, because it runs before anything is compiled.
+// It is hooked to `postprepare`, which npm runs in a checkout and for a git URL: `prepare` would make the tarball warn.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';

@@ -1,9 +1,9 @@
 import { forEachStep, stepper } from '../../spec/repeat.js';
 import type { Trace, TraceStep } from '../../spec/short-term/trace.js';
 import { EXTRA_WORK, SKIPPED_STEP } from '../engine/check.js';
-import type { Dialogue } from '../engine/dialogue.js';
+import { type Dialogue, SubjectError } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
-import type { RunScript, ScriptHost } from '../subjects/script.js';
+import type { History, RunScript, ScriptHost } from '../subjects/script.js';
 import { observerOf } from './picture.js';
 import { type Plan, Planner, STEPS_PER_PLAN } from './plan.js';
 import { Ledger, type Listener } from './rules/ledger.js';
@@ -35,6 +35,12 @@ export function* plansOf(planner: Planner, { operations }: Trace, filling: reado
   yield planner.take();
 }
 
+function* complete({ script }: Plan, running: Dialogue<History>): Dialogue {
+  const { length } = yield* running;
+  if (length < script.count)
+    throw new SubjectError(`the subject ended a script of ${script.count} instructions after ${length} answers`);
+}
+
 /** One case under way: its session, and what is known of its blocks. */
 export class Run {
   constructor(
@@ -54,7 +60,7 @@ export class Run {
     let isDone = false;
     try {
       for (const plan of plans) {
-        const next = this.runScript(plan.script, ledger.follower(plan));
+        const next = complete(plan, this.runScript(plan.script, ledger.follower(plan)));
         if (running) yield* running;
         running = next;
       }

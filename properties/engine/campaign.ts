@@ -125,13 +125,12 @@ class Campaign {
     const [ordinary, costly] = [true, false].map((isOrdinary) =>
       checks.filter(({ budgetMs }) => isOrdinary === (budgetMs === undefined)),
     );
-    this.guide = runs > 0 && ordinary[0]?.remote ? await Guide.of(ordinary[0], conditions, executor.corpus) : undefined;
-    const sourceOf = (check: Check, guide?: Guide): Source => new Source(check, runs, options.shard, guide);
-    return [
-      ...ordinary.map((check) => sourceOf(check)),
-      ...(this.guide ? [sourceOf(ordinary[0], this.guide)] : []),
-      ...costly.map((check) => sourceOf(check)),
-    ];
+    const all = [...ordinary, ...costly];
+    const sources = all.map((check) => new Source(check, runs, options.shard));
+    this.guide = runs > 0 && all[0].remote ? await Guide.of(all[0], conditions, executor.corpus) : undefined;
+    if (this.guide)
+      sources.splice(Math.max(1, ordinary.length), 0, new Source(all[0], runs, options.shard, this.guide));
+    return sources;
   }
 
   private assessment(sources: readonly Source[]): Pick<Report, 'vacuous' | 'notes'> {
@@ -174,8 +173,7 @@ class Campaign {
 
   private budgetFor({ budgetMs, check }: Source): number {
     const { runs } = this.options;
-    if (budgetMs !== undefined)
-      return budgetMs * (runs === undefined ? 1 : (BUDGET_FACTOR_WITH_RUNS * runs) / DEFAULT_RUNS);
+    if (budgetMs !== undefined) return budgetMs * Math.max(1, (BUDGET_FACTOR_WITH_RUNS * (runs ?? 0)) / DEFAULT_RUNS);
     return check.outside && runs === undefined
       ? MOST_ORDINARY_MS * Math.max(0.1, check.share)
       : Number.POSITIVE_INFINITY;

@@ -38,6 +38,7 @@ export class Trials {
   private readonly start = Date.now();
   private budgetMs = TIME_BUDGET_MS;
   private hangs = 0;
+  private needsCare = false;
   private last = { ms: 0, steps: Number.POSITIVE_INFINITY };
 
   constructor(
@@ -74,7 +75,7 @@ export class Trials {
       ...this.conditions,
       deadline: this.history.length > 0 ? this.deadline : this.conditions.deadline,
     });
-    judge.isCareful = (rule === CRASH || rule === HANG) && this.last.steps < MOST_STEPS_WITH_CARE;
+    judge.isCareful = this.needsCare || ((rule === CRASH || rule === HANG) && this.last.steps < MOST_STEPS_WITH_CARE);
     judge.isProbe = true;
     const start = performance.now();
     const violation = await (this.isolation?.(this.check, candidate, this.conditions) ??
@@ -83,6 +84,19 @@ export class Trials {
     const work = Math.max(caseSize(candidate), judge.steps);
     this.work -= work;
     if (violation?.rule === HANG) this.hangs += 1;
+    // A subject that runs on after it has broken the rule may die, and take its answers with it.
+    if (
+      this.check.remote &&
+      !judge.isCareful &&
+      !this.isolation &&
+      violation?.rule !== rule &&
+      violation?.rule.startsWith('subject.')
+    ) {
+      this.needsCare = true;
+      const failure = await this.run(candidate);
+      this.needsCare = work < MOST_STEPS_WITH_CARE;
+      return failure;
+    }
     if (violation?.rule !== rule) return undefined;
     if (this.history.length === 0) {
       this.work += RUNS_OF_A_LARGE_CASE * work * (work > MOST_STEPS_WITH_CARE ? 1 : 0.05);

@@ -21,7 +21,7 @@ function succeeds(command, cwd) {
 function install(name, ...packages) {
   mkdirSync(path(name));
   write(`${name}/package.json`, '{ "type": "module" }');
-  succeeds(`npm install --prefer-offline ${packages.join(' ')}`, path(name));
+  return succeeds(`npm install --prefer-offline ${packages.join(' ')} 2>&1`, path(name));
 }
 
 beforeAll(() => {
@@ -32,6 +32,10 @@ beforeAll(() => {
 test('publint and arethetypeswrong are clean', () => {
   expect(succeeds(`npx publint run --strict ${tarball}`, ROOT)).toContain('All good');
   succeeds(`npx attw --profile esm-only ${tarball}`, ROOT);
+});
+
+test('the tarball has no install script to warn of', () => {
+  expect(install('alone', tarball)).not.toMatch(/script/i);
 });
 
 test('installed from a git URL, the command works', () => {

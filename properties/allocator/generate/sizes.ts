@@ -38,7 +38,18 @@ export function sizeDrawer(dice: Dice, terms: Terms): (near?: number) => Size {
   const recent: number[] = [];
   const nudged = (size: number): number =>
     Math.max(minSize, Math.min(maxSize, size + dice.pick([-1, 1]) * dice.pick([8, 16, dice.skewed(1, 64)])));
+  const sumShare = dice.pick([0, 0, 0.1, 0.3]);
+  // What some neighbours make when they merge, with their headers and their rounding.
+  const merged = (): number => {
+    const start = dice.int(Math.max(0, recent.length - 8), recent.length - 2);
+    const parts = recent.slice(start, start + dice.int(2, 4));
+    const sum =
+      parts.reduce((total, part) => total + part, 0) + dice.int(0, 4 * parts.length) * 8 + dice.pick([0, 0, 1, -1]);
+    return Math.max(minSize, Math.min(maxSize, sum));
+  };
   return (current) => {
+    if (recent.length > 1 && sumShare > 0 && dice.chance(current === undefined ? sumShare : 2 * sumShare))
+      return merged();
     const oversize = dice.chance(oversizeShare) ? drawOversize(dice, terms) : undefined;
     if (oversize !== undefined && mayAskFor(oversize, terms)) return oversize;
     // A realloc by a little is where an allocator decides between staying and moving.
