@@ -3,12 +3,12 @@ import { reachable } from '../model/index.js';
 import { DEFAULT_GRAPH_LIMITS, generateDeepGraph } from '../properties/compaction/generate/graphs.js';
 import { arbitraryLargeHeap } from '../properties/compaction/generate/heaps.js';
 import { heapReducer } from '../properties/compaction/reduce.js';
-import { caseAt } from '../properties/engine/arbitrary.js';
+import { caseAt, diceFor } from '../properties/engine/arbitrary.js';
 import { examine } from '../properties/engine/check.js';
 import { Judge } from '../properties/engine/judge.js';
 import { reduce } from '../properties/engine/reducer.js';
 import { checksFor } from '../properties/families.js';
-import { checkSubject } from '../properties/index.js';
+import { arbitraryHeap, checkSubject } from '../properties/index.js';
 import { caseSize } from '../spec/case.js';
 import { layOut, parseHeap } from '../spec/index.js';
 
@@ -100,4 +100,18 @@ test.each([true, false])('a long path shrinks by halving, where nullable is %s',
     () => trials < 20,
   );
   expect(caseSize(shrunk)).toBeLessThan(130);
+});
+
+test('mutants are valid and within the limits, and take up a guess', () => {
+  const arbitrary = arbitraryHeap({ maxObjects: 50, maxData: 37, maxReferences: 5 });
+  const counts = new Set();
+  for (let index = 0; index < 60; index++) {
+    const heap = caseAt(arbitrary, 1, index);
+    const mutant = arbitrary.reducer.mutant(heap, diceFor(2, index), { donor: heap, guess: { value: 37 } });
+    const { objects } = layOut(mutant.graph);
+    expect(objects.length).toBeLessThanOrEqual(50);
+    expect(objects.filter(({ references, data }) => references.length > 5 || data.length > 37)).toEqual([]);
+    counts.add(objects.length - caseSize(heap));
+  }
+  expect(counts).toContain(37);
 });

@@ -62,7 +62,7 @@ export function graphObject(name: string, rest: Partial<GraphObject> = {}): Grap
 }
 
 export function changedObject(object: GraphObject, change: Partial<GraphObject>): GraphObject {
-  return graphObject(object.name, Object.assign({}, object, change));
+  return graphObject(change.name ?? object.name, Object.assign({}, object, change));
 }
 
 export function objectsOf(graph: Graph): GraphObject[] {

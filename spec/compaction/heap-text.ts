@@ -39,7 +39,7 @@ interface OpenSpace extends SpaceLine {
   usedWords: number;
 }
 
-/** Reads the typed form of a heap, described in docs/formats.md. */
+/** Reads the typed form of a heap, described in docs/reference/compactor.md. */
 export function parseHeap(text: Text): HeapCase {
   const spaces: OpenSpace[] = [];
   const roots: GraphRoot[] = [];

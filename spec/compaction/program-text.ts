@@ -35,7 +35,7 @@ const TYPES = Object.keys(OPERANDS) as MutatorOperation['type'][];
 const LIMITS = { roots: 'roots', 'tenuring-age': 'tenuringAge', 'large-words': 'largeWords' } as const;
 const KEYWORDS = [...TYPES, 'space', 'roots', 'tenuring-age', 'large-words', ...SETTING_KEYWORDS] as const;
 
-/** Reads the typed form of a mutator program, described in docs/formats.md. */
+/** Reads the typed form of a mutator program, described in docs/reference/compactor.md. */
 export function parseProgram(text: Text): ProgramCase {
   const spaces: SpaceConfig[] = [];
   const limits: Record<keyof typeof MUTATOR_DEFAULTS, number> = { ...MUTATOR_DEFAULTS };

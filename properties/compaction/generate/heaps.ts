@@ -21,9 +21,11 @@ import {
   type SpaceRole,
 } from '../../../spec/compaction/heap.js';
 import { CaseArbitrary, type Dice, times } from '../../engine/arbitrary.js';
+import type { Reducer } from '../../engine/reducer.js';
 import { heapReducer } from '../reduce.js';
 import { drawFeatures, withFlags, withWeakFields } from './features.js';
 import { DEFAULT_GRAPH_LIMITS, type GraphLimits, generateGraph, type ObjectGraph } from './graphs.js';
+import { heapMutant } from './mutants.js';
 
 export interface HeapOptions extends Partial<GraphLimits> {
   /** Also make heaps with several spaces, classes and fillers. Off by default. */
@@ -37,6 +39,7 @@ export interface HeapOptions extends Partial<GraphLimits> {
 /** Heaps with the settings to collect them. `layOut(heapCase.graph)` gives the addresses. */
 export function arbitraryHeap(options: HeapOptions = {}): CaseArbitrary<HeapCase> {
   const limits = { ...DEFAULT_GRAPH_LIMITS, ...options };
+  const reducer: Reducer<HeapCase> = { ...heapReducer, mutant: (...args) => heapMutant(limits, ...args) };
   return new CaseArbitrary<HeapCase>((dice) => {
     // Parallel SRC leaves such heaps to the serial code, so it gets few.
     const features = drawFeatures(dice, options.features ?? [], options.parallel ? 0.1 : 0.35);
@@ -60,7 +63,7 @@ export function arbitraryHeap(options: HeapOptions = {}): CaseArbitrary<HeapCase
       settings: { ...settings, overflowBound },
       schedule: options.parallel ? drawSchedule(dice, settings.workers) : [],
     };
-  }, heapReducer);
+  }, reducer);
 }
 
 export function arbitraryLargeHeap(generate: typeof generateGraph, limits: GraphLimits): CaseArbitrary<HeapCase> {
