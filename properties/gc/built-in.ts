@@ -78,7 +78,7 @@ const METHODS = new Set(GC_METHOD_NAMES.filter((method) => method !== 'step' && 
 
 /** A run of the size of `gc-src`'s reaches these whatever its seed. */
 const MUST_REACH: Readonly<Record<string, readonly Situation[]>> = {
-  programs: [
+  'more programs': [
     'an old object is given a young one',
     'a shared object survives',
     'a cycle survives',

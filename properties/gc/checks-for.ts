@@ -6,7 +6,7 @@ import type { Assessment, Check, Shown } from '../engine/check.js';
 import { SubjectError } from '../engine/dialogue.js';
 import { offersOf, requireMethods } from '../subjects/declaration.js';
 import type { Link } from '../subjects/link.js';
-import { arbitraryFrom, fullHeap, largeGraph, marathon, smallProgram } from './generate/programs.js';
+import { arbitraryFrom, fullHeap, largeGraph, laterProgram, marathon, smallProgram } from './generate/programs.js';
 import { withRepeatsUpTo } from './reduce.js';
 import { EVIDENCE, situationsFor } from './rules/situations.js';
 import { openInterpreted } from './run/instructions.js';
@@ -31,11 +31,13 @@ const NEEDS: Partial<Record<RuleName, readonly GcMethod[]>> = {
   'gc.hashes-never-change': ['hash'],
 };
 
+/** In the order in which they run, so that a bug which needs a large heap does not wait for all the small programs. */
 const SHAPES = [
-  { name: 'programs', generate: smallProgram, share: 2, budgetMs: 5000 },
+  { name: 'programs', generate: smallProgram, share: 0.5, budgetMs: 2000 },
   { name: 'large graphs', generate: largeGraph, share: 0.04, budgetMs: 2000 },
   { name: 'full heaps', generate: fullHeap, share: 0.03, budgetMs: 1000 },
   { name: 'marathons', generate: marathon, share: 0.04, budgetMs: 2000 },
+  { name: 'more programs', generate: laterProgram, share: 1.5, budgetMs: 3000 },
 ] as const;
 
 /** The fields and words that a program may allocate, which the oracle keeps a copy of. */

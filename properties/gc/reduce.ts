@@ -11,7 +11,7 @@ const programOf = (operations: Steps): GcProgram => ({ kind: 'gc', operations })
 /** Edits that try every pair of lines wait until a program is this short. */
 const FEW_LINES = 25;
 const AMOUNTS = ['references', 'words', 'variant', 'index', 'number', 'work', 'times'] as const;
-const MOST_LINES_TO_MULTIPLY = 2000;
+const MANY_LINES = 2000;
 const MOST_MUTANT_WORDS = 300_000;
 
 export const withRepeatsUpTo = (most: number, step: GcStep): GcStep =>
@@ -34,7 +34,8 @@ export const gcReducer: Reducer<GcProgram> = {
     const kinds = [
       ...(operations.length > 4 * FEW_LINES ? [] : [moreRounds]),
       smallerNumbers,
-      ...(operations.length > FEW_LINES ? [] : [fewerLines, lowerRoots]),
+      ...(operations.length > FEW_LINES || linesRun(operations) > 2 * MANY_LINES ? [] : [fewerLines]),
+      ...(operations.length > FEW_LINES ? [] : [lowerRoots]),
     ];
     for (const kind of kinds) for (const edit of kind(operations)) yield () => programOf(edit());
   },
@@ -64,7 +65,7 @@ function inRange(step: GcStep): GcStep {
 
 /** Many lines may be there only to fill the heap, which fewer do as well in more rounds. */
 function* moreRounds(steps: Steps): Edits {
-  if (linesRun(steps) > MOST_LINES_TO_MULTIPLY) return;
+  if (linesRun(steps) > MANY_LINES) return;
   const hasLoop = loopEnds(steps).size > 0;
   for (const size of chunkSizes(steps.length >> 1)) {
     for (let from = 0; from < steps.length; from += size) {
@@ -89,8 +90,11 @@ function* smallerNumbers(steps: Steps): Edits {
     for (const name of GC_STEPS[step.type].operands) {
       const least = OPERANDS[name];
       if (least === 'root' || name === 'id') continue;
-      for (const value of smaller(operandOf(step, name) as number, least))
-        yield () => steps.with(line, { ...step, [name]: value });
+      const old = operandOf(step, name) as number;
+      // Each try of a long repeat is costly, and its last digits say little.
+      const most = name === 'times' && old > MANY_LINES ? old - old / 8 : old;
+      for (const value of smaller(old, least))
+        if (value <= most) yield () => steps.with(line, { ...step, [name]: value });
     }
     if ('from' in step && step.from !== null) yield () => steps.with(line, { ...step, from: null });
   }

@@ -1,6 +1,6 @@
 import { GC_METHOD_NAMES, type GcMethod } from '../../../spec/gc/operations.js';
 import { DEFAULT_GC_LIMITS, type GcLimits, type GcProgram } from '../../../spec/gc/program.js';
-import { CaseArbitrary, type Dice } from '../../engine/arbitrary.js';
+import { CaseArbitrary, type Dice, diceFor } from '../../engine/arbitrary.js';
 import { gcReducer } from '../reduce.js';
 import { ROUNDS_OF_A_LEAK } from '../rules/gauges.js';
 import type { GcOffer } from '../subject.js';
@@ -62,6 +62,9 @@ export const smallProgram: Generate = (dice, offer, index) =>
     [Number(offer.methods.has('usedBlocks') || offer.methods.has('usedBytes')), () => rounds(dice, offer, false)],
     [index < 50 ? 0 : 1, structures(() => dice.pick([dice.int(5, 40), dice.int(20, 300)]))],
   ])(dice, offer, index);
+
+/** It takes new dice, since the small program with the same index has had these. */
+export const laterProgram: Generate = (dice, offer) => smallProgram(diceFor(dice.int(0, 2 ** 31 - 1)), offer, LATE);
 
 /** Builds a graph and lets it age. Then it makes a few changes at a time, between young collections or small slices. */
 const race: Generate = (dice, offer, index) => {
