@@ -4,17 +4,25 @@ export class IntStack {
   length = 0;
 
   push(value: number): void {
-    if (this.length === this.items.length) this.items = grown(this.items, this.length + 1);
+    if (this.length === this.items.length) this.grow();
     this.items[this.length++] = value;
   }
 
   pushPair(first: number, second: number): void {
-    this.push(first);
-    this.push(second);
+    const { length } = this;
+    if (length + 2 > this.items.length) this.grow();
+    this.items[length] = first;
+    this.items[length + 1] = second;
+    this.length = length + 2;
   }
 
   pop(): number {
     return this.items[--this.length];
+  }
+
+  /** Apart, so that the methods above stay small enough to be inlined. */
+  private grow(): void {
+    this.items = grown(this.items, this.length + 2);
   }
 }
 

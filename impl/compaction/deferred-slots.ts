@@ -40,11 +40,13 @@ export class DeferredSlots {
   add(slot: Address, target: Address): void {
     const region = target >> this.regionShift;
     const pairs = this.pairs[region];
-    if (pairs.length === 0) {
-      this.waiting[region >> 5] |= 1 << (region & 31);
-      this.waitingCount += 1;
-    }
+    if (pairs.length === 0) this.enlist(region);
     pairs.pushPair(slot, target);
+  }
+
+  private enlist(region: number): void {
+    this.waiting[region >> 5] |= 1 << (region & 31);
+    this.waitingCount += 1;
   }
 
   /** The next region that has any, going round. */

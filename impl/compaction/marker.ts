@@ -40,8 +40,12 @@ export abstract class Marker {
     const pairs = this.deferred.take(region, this.memory);
     const { items, length } = pairs;
     pairs.length = 0;
-    for (let index = 0; index < length; index += 2) this.visit(items[index], items[index + 1]);
+    for (let index = 0; index < length; index += 2) this.visitDeferred(items[index], items[index + 1]);
     return true;
+  }
+
+  protected visitDeferred(slot: Address, target: Address): void {
+    this.visit(slot, target);
   }
 
   /** False: not now. */

@@ -4,21 +4,19 @@ import type { Phases } from '../collector.js';
 import { NO_REGION } from '../deferred-slots.js';
 import { fillerWord, isFiller, isMarked, MARKED, NULL, payloadOf, sizeOf } from '../layout.js';
 import { Src } from '../src.js';
-import { Control, Fill, type Job, Statistic } from './job.js';
+import { BlockCounter } from './block-counter.js';
+import { Control, Fill, type Job } from './job.js';
 import { chunkOf, type LiveBlock, type SpaceSummary, summarise } from './summary.js';
 import { Team } from './team.js';
 
 /** One thread's part of parallel SRC, section 3.6. Worker 0 also takes the permanent space, alone and first. */
 export class SrcWorker extends Src {
   private readonly team: Team;
-  private readonly statistics: Int32Array;
+  protected readonly counter: BlockCounter;
+  private readonly isBounded = Number.isFinite(this.settings.overflowBound);
   private readonly hasClasses: boolean;
   private readonly summaries: SpaceSummary[] = [];
   private readonly runs = new IntStack();
-  /** The block of the object that was counted last, and its row in the statistics. */
-  private blockStart: Address = 0;
-  private blockEnd: Address = 0;
-  private row = 0;
 
   constructor(
     protected readonly job: Job,
@@ -26,9 +24,8 @@ export class SrcWorker extends Src {
     signals: Int32Array,
   ) {
     super(job.heap, job.settings);
-    const length = job.statistics.length / job.settings.workers;
     this.team = new Team(job, index, signals);
-    this.statistics = job.statistics.subarray(index * length, (index + 1) * length);
+    this.counter = new BlockCounter(job, index);
     this.hasClasses = job.heap.spaces[0].role === 'permanent';
   }
 
@@ -55,13 +52,13 @@ export class SrcWorker extends Src {
       this.drainMarkStack();
       this.leave();
     } while (team.steal(stack));
-    if (!Number.isFinite(this.settings.overflowBound))
-      Atomics.add(this.job.control, Control.overflowEntries, this.overflow.length / 2);
+    this.counter.flush();
+    if (!this.isBounded) Atomics.add(this.job.control, Control.overflowEntries, this.overflow.length / 2);
     team.barrier();
   }
 
   protected override scan(object: Address): void {
-    this.count(object);
+    this.counter.count(object, sizeOf(this.memory, object));
     super.scan(object);
     if (this.stack.length > 1) this.team.offer(this.stack);
   }
@@ -87,8 +84,8 @@ export class SrcWorker extends Src {
     if (!isMarked(this.memory[object])) this.deferred.add(NULL, object);
   }
 
-  protected override visit(slot: Address, target: Address): void {
-    if (slot !== NULL) super.visit(slot, target);
+  protected override visitDeferred(slot: Address, target: Address): void {
+    if (slot !== NULL) this.visit(slot, target);
     else if (!isMarked(this.memory[target])) {
       if (this.memory[target] !== 0) this.saveHeader(target, this.memory[target]);
       this.memory[target] = MARKED;
@@ -98,33 +95,14 @@ export class SrcWorker extends Src {
 
   /** The bound is on all tables together, so only then do workers count their entries as they go. */
   protected override addOverflowEntry(slot: Address, target: Address): void {
+    if (!this.isBounded || this.reserveEntry()) this.overflow.pushPair(slot, target);
+  }
+
+  private reserveEntry(): boolean {
     const { control } = this.job;
-    const bound = this.settings.overflowBound;
-    if (bound === Number.POSITIVE_INFINITY || Atomics.add(control, Control.overflowEntries, 1) < bound)
-      this.overflow.pushPair(slot, target);
-    else control[Control.fellBack] = 1;
-  }
-
-  private count(object: Address): void {
-    if (object < this.blockStart || object >= this.blockEnd) this.enterBlockOf(object);
-    const { statistics, row } = this;
-    const sizeWords = sizeOf(this.memory, object);
-    if (object < statistics[row + Statistic.firstLive]) statistics[row + Statistic.firstLive] = object;
-    if (object + sizeWords > statistics[row + Statistic.lastEnd])
-      statistics[row + Statistic.lastEnd] = object + sizeWords;
-    statistics[row + Statistic.liveWords] += sizeWords;
-  }
-
-  private enterBlockOf(object: Address): void {
-    const { spaces } = this.heap;
-    const { blockWords } = this.settings;
-    let space = 0;
-    while (object >= spaces[space].end) space++;
-    const block = ((object - spaces[space].start) / blockWords) | 0;
-    this.blockStart = spaces[space].start + block * blockWords;
-    this.blockEnd = Math.min(spaces[space].end, this.blockStart + blockWords);
-    this.row = (this.job.firstBlocks[space] + block) * Statistic.count;
-    if (this.statistics[this.row + Statistic.liveWords] === 0) this.statistics[this.row + Statistic.firstLive] = object;
+    const fits = Atomics.add(control, Control.overflowEntries, 1) < this.settings.overflowBound;
+    if (!fits) control[Control.fellBack] = 1;
+    return fits;
   }
 
   /** Each worker works the summary out for itself, which is cheaper than sharing it. */

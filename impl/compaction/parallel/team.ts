@@ -62,8 +62,12 @@ export class Team {
 
   /** Puts the oldest part of the stack where thieves can get it, if the last offer is gone. The oldest leads furthest. */
   offer(stack: IntStack): void {
+    if (this.offers[this.ownOffer] === 0 && this.size > 1) this.renewOffer(stack);
+  }
+
+  private renewOffer(stack: IntStack): void {
     const { offers, ownOffer } = this;
-    if (offers[ownOffer] !== 0 || this.size === 1 || Atomics.load(offers, ownOffer) !== 0) return;
+    if (Atomics.load(offers, ownOffer) !== 0) return;
     const count = Math.min(stack.length >> 1, OFFER_OBJECTS);
     for (let taken = 0; taken < count; taken++) {
       offers[ownOffer + 1 + taken] = stack.items[taken];

@@ -42,6 +42,7 @@ class Scanner extends SrcWorker {
     this.markObject(object);
     this.visitDeferredSlots();
     this.scan(this.stack.pop());
+    this.counter.flush();
     return this.stack.length;
   }
 }

@@ -9,6 +9,7 @@ import {
   isMarked,
   LOCK_BIT,
   MARKED,
+  NULL,
   payloadOf,
   referenceCountOf,
   sizeOf,
@@ -16,6 +17,7 @@ import {
 import { Lisp2 } from '../../../impl/compaction/lisp2.js';
 import { Src, SrcAsPrinted } from '../../../impl/compaction/src.js';
 import { type Address, type CollectorSettings, HEADER_WORDS } from '../../../spec/compaction/heap.js';
+import { times } from '../../engine/arbitrary.js';
 import type { Check } from '../../engine/check.js';
 import type { Fault } from '../../engine/fault.js';
 import { type CollectorSubject, flatCollector, type MakeCollector } from '../adapters/collector-subject.js';
@@ -132,10 +134,13 @@ export const COMPACTION_FAULTS: readonly CollectorFault[] = [
     class extends Lisp2 {
       private depth = 0;
       protected override markObject(object: Address): void {
+        const { memory } = this;
+        if (isMarked(memory[object])) return;
         super.markObject(object);
-        if (this.stack.length === 0) return;
         if (++this.depth > MOST_FRAMES) throw new RangeError('stack overflow');
-        this.scan(this.stack.pop());
+        const end = object + sizeOf(memory, object);
+        for (const slot of times(referenceCountOf(memory, object), (index) => end - 1 - index))
+          if (memory[slot] !== NULL) this.markObject(memory[slot]);
         this.depth--;
       }
     },
