@@ -30,6 +30,7 @@ export class Bench {
   readonly results: Record<string, Record<string, Spread>> = {};
   /** Figures that are no race. */
   readonly more: Record<string, Record<string, number>> = {};
+  readonly tables: Record<string, (string | number)[][]> = {};
   readonly skipped: string[] = [];
 
   constructor(readonly rounds: number) {}

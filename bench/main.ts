@@ -1,9 +1,11 @@
 import { rmSync } from 'node:fs';
 import { cpus } from 'node:os';
-import { Argument, Command } from 'commander';
-import { whole } from '../cli/options.js';
+import { Argument, Command, Option } from 'commander';
+import { duration, whole } from '../cli/options.js';
 import { print, printJson, progress, table } from '../cli/output.js';
+import { CONTESTANTS } from './contest/contestants.js';
 import { Bench, type Group } from './group.js';
+import type { ContestOptions } from './groups/contest.js';
 import type { Spread } from './measure.js';
 
 const GROUPS: Readonly<Record<string, () => Promise<Group>>> = {
@@ -11,16 +13,21 @@ const GROUPS: Readonly<Record<string, () => Promise<Group>>> = {
   allocation: async () => (await import('./groups/allocation.js')).allocation,
   gc: async () => (await import('./groups/gc.js')).gc,
   'stress-loop': async () => (await import('./groups/stress-loop.js')).stressLoop,
+  contest: async () => (await import('./groups/contest.js')).contest(command.opts<ContestOptions>()),
   oracle: async () => (await import('./groups/oracle.js')).oracle,
 };
 
-const command = new Command('npm run bench --')
-  .addArgument(new Argument('[group...]', 'the default is all').choices(Object.keys(GROUPS)))
+const command: Command = new Command('npm run bench --')
+  .addArgument(new Argument('[group...]', 'the default is all but the contest').choices(Object.keys(GROUPS)))
   .option('--rounds <n>', 'timed rounds after the warm-up', whole(1), 15)
+  .addOption(new Option('--time <time>', 'contest: the time for each run').argParser(duration).default(10_000, '10s'))
+  .option('--seed <n>', 'contest: the seed of each run', whole(1, 2 ** 31 - 1), 1)
+  .option('--faults <part...>', 'contest: only the faults with one of these in their names')
+  .addOption(new Option('--contestants <name...>', 'contest: only these').choices(CONTESTANTS))
   .option('--json', 'print one JSON object')
   .parse();
 const { rounds, json } = command.opts<{ rounds: number; json?: boolean }>();
-const names = command.args.length > 0 ? command.args : Object.keys(GROUPS);
+const names = command.args.length > 0 ? command.args : Object.keys(GROUPS).filter((name) => name !== 'contest');
 const groups = await Promise.all(names.map((name) => GROUPS[name]()));
 
 const bench = new Bench(rounds);
@@ -31,7 +38,7 @@ try {
   rmSync(bench.scratch, { recursive: true });
 }
 
-const { results, more, skipped } = bench;
+const { results, more, tables, skipped } = bench;
 const all: Record<string, Spread | undefined> = Object.assign({}, ...Object.values(results));
 const ratios = groups
   .flatMap((group) => Object.entries(group.ratios))
@@ -48,6 +55,7 @@ if (json)
     ratios: Object.fromEntries(ratios.map(({ name, value }) => [name, value])),
     results,
     ...more,
+    ...tables,
     skipped,
   });
 else {
@@ -66,6 +74,7 @@ else {
           ]),
         ]),
       ]),
+      ...Object.entries(tables).flatMap(([title, rows]) => ['', title, ...table(rows)]),
       '',
       ...Object.entries(more).map(
         ([title, figures]) =>

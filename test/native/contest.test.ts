@@ -1,0 +1,57 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { Ring } from '../../bench/contest/contestants.js';
+import { correctSource, faultySource, readFaults } from '../../bench/contest/faults.js';
+import { ROOT, workspace } from '../helpers.js';
+
+const { folder, spawn, write, json } = workspace();
+const CONTEST = join(ROOT, 'bench/contest');
+const FLAGS = ['-Wall', '-Wextra', `-I${ROOT}/examples/c`, `-I${CONTEST}/subjects`];
+const faults = readFaults(CONTEST);
+const files = [...new Set(faults.map(({ file }) => file))];
+const named = (wanted) =>
+  faultySource(
+    CONTEST,
+    faults.find(({ name }) => name === wanted),
+  );
+const ring = new Ring(ROOT, folder);
+
+test('every fault fits one place of its subject, and compiles', () => {
+  const sources = faults.map((fault) => write(`${fault.name}.c`, faultySource(CONTEST, fault)));
+  expect(new Set(sources).size).toBe(faults.length);
+  const { status, stderr } = spawn('cc', ['-fsyntax-only', ...FLAGS, ...sources]);
+  expect(status, stderr).toBe(0);
+});
+
+test.each(files)('%s is correct, to the oracle and to the stress loop', async (file) => {
+  const built = spawn('cc', ['-O1', ...FLAGS, '-o', 'correct', join(CONTEST, 'subjects', file)]);
+  expect([built.status, built.stderr]).toEqual([0, '']);
+  const { status, violations } = json(['check', '--exec', './correct', '--seed', '1', '--runs', '30']);
+  expect([status, violations]).toEqual([0, []]);
+  expect(await ring.run('loop', correctSource(CONTEST, file), 0.5, 1)).toBeUndefined();
+});
+
+test.each([
+  ['tags-refused-realloc-frees', 'allocator.blocks-keep-their-bytes'],
+  ['slabs-class-typo', 'allocator.blocks-are-aligned'],
+  ['chunks-realloc-drops-alignment', 'allocator.aligned-requests-are-aligned'],
+  ['tricolor-roots-not-rescanned', 'gc.only-garbage-is-freed'],
+])('the oracle finds that %s breaks %s', (name, rule) => {
+  expect(spawn('cc', ['-O1', ...FLAGS, '-o', 'faulty', write('faulty.c', named(name))]).status).toBe(0);
+  const { status, stderr } = json(['check', '--exec', './faulty', '--seed', '1', '--runs', '200']);
+  expect(status).toBe(1);
+  expect(stderr).toContain(`violates ${rule}`);
+});
+
+test.each([
+  ['loop', 'slabs-class-typo'],
+  ['loop', 'tricolor-roots-not-rescanned'],
+  ['libfuzzer', 'slabs-class-typo'],
+  ['libfuzzer', 'tricolor-roots-not-rescanned'],
+])('%s finds %s', async (contestant, name) => {
+  expect((await ring.run(contestant, named(name), 60, 1))?.steps).toBeGreaterThan(0);
+});
+
+test('the contest reads the size of a shrunk case from the oracle', async () => {
+  expect(await ring.run('oracle', named('slabs-class-typo'), 10, 1)).toMatchObject({ steps: 2 });
+});
