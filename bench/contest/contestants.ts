@@ -32,7 +32,8 @@ const stepsOf = (found: Case): number =>
 /** Builds subjects for the contestants in `scratch`, and runs them. `checkout` is the root of the repository. */
 export class Ring {
   private readonly rivals: string;
-  private readonly standIn: string;
+  /** The folder of the heap_oracle.h that the rivals are built with. */
+  readonly standIn: string;
 
   constructor(
     private readonly checkout: string,

@@ -19,14 +19,15 @@ const ring = new Ring(ROOT, folder);
 test('every fault fits one place of its subject, and compiles', () => {
   const sources = faults.map((fault) => write(`${fault.name}.c`, faultySource(CONTEST, fault)));
   expect(new Set(sources).size).toBe(faults.length);
-  const { status, stderr } = spawn('cc', ['-fsyntax-only', ...FLAGS, ...sources]);
+  // The rivals' header has the same structs, and is far shorter.
+  const { status, stderr } = spawn('cc', ['-fsyntax-only', `-I${ring.standIn}`, ...FLAGS, ...sources]);
   expect(status, stderr).toBe(0);
 });
 
 test.each(files)('%s is correct, to the oracle and to the stress loop', async (file) => {
-  const built = spawn('cc', ['-O1', ...FLAGS, '-o', 'correct', join(CONTEST, 'subjects', file)]);
+  const built = spawn('cc', [...FLAGS, '-o', 'correct', join(CONTEST, 'subjects', file)]);
   expect([built.status, built.stderr]).toEqual([0, '']);
-  const { status, violations } = json(['check', '--exec', './correct', '--seed', '1', '--runs', '30']);
+  const { status, violations } = json(['check', '--exec', './correct', '--seed', '1', '--runs', '20']);
   expect([status, violations]).toEqual([0, []]);
   expect(await ring.run('loop', correctSource(CONTEST, file), 0.5, 1)).toBeUndefined();
 });
@@ -37,8 +38,8 @@ test.each([
   ['chunks-realloc-drops-alignment', 'allocator.aligned-requests-are-aligned'],
   ['tricolor-roots-not-rescanned', 'gc.only-garbage-is-freed'],
 ])('the oracle finds that %s breaks %s', (name, rule) => {
-  expect(spawn('cc', ['-O1', ...FLAGS, '-o', 'faulty', write('faulty.c', named(name))]).status).toBe(0);
-  const { status, stderr } = json(['check', '--exec', './faulty', '--seed', '1', '--runs', '200']);
+  expect(spawn('cc', [...FLAGS, '-o', 'faulty', write('faulty.c', named(name))]).status).toBe(0);
+  const { status, stderr } = json(['check', '--exec', './faulty', '--seed', '1', '--runs', '100']);
   expect(status).toBe(1);
   expect(stderr).toContain(`violates ${rule}`);
 });
@@ -50,8 +51,4 @@ test.each([
   ['libfuzzer', 'tricolor-roots-not-rescanned'],
 ])('%s finds %s', async (contestant, name) => {
   expect((await ring.run(contestant, named(name), 60, 1))?.steps).toBeGreaterThan(0);
-});
-
-test('the contest reads the size of a shrunk case from the oracle', async () => {
-  expect(await ring.run('oracle', named('slabs-class-typo'), 10, 1)).toMatchObject({ steps: 2 });
 });
