@@ -38,7 +38,7 @@ export function* untimed<T>(work: () => T): Dialogue<T> {
 }
 
 /** Makes all the calls before it waits for any, which saves a subject in another process the round trips. */
-export function askAll<I, T>(items: readonly I[], call: (item: I, index: number) => Awaitable<T>): Dialogue<T[]> {
+function askAll<I, T>(items: readonly I[], call: (item: I, index: number) => Awaitable<T>): Dialogue<T[]> {
   return ask(() => {
     const answers = items.map(call);
     return answers.some((answer) => answer instanceof Promise) ? Promise.all(answers) : (answers as T[]);

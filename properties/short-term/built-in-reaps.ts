@@ -2,6 +2,7 @@ import { ShortTermMemory } from '../../impl/short-term/short-term-memory.js';
 import type { RuleName } from '../../spec/rules.js';
 import type { Check } from '../engine/check.js';
 import { atContractLevel, reapsTarget } from './adapters/our-memories.js';
+import { deepChecks } from './deep-checks.js';
 import { EXACT_RULES, EXPIRY_RULES } from './rules/equals-model.js';
 import { reapWasteCheck } from './rules/reap-waste.js';
 import { upkeepCheck } from './rules/side-tables.js';
@@ -21,4 +22,5 @@ export const REAP_CHECKS: readonly Check[] = [
   { ...traceChecks(atContractLevel(reapsTarget('reaps')))[0], name: 'contract', share: 0.01, lacking: {} },
   { ...upkeepCheck('reaps', reapsTarget), share: 0.005 },
   waste,
+  ...deepChecks(reapsTarget('reaps'), { cases: { sweep: 0, crowd: 0, marathon: 0, cycle: 2 }, scale: 1 }),
 ].map((check) => ({ ...check, rules: check.rules.filter((rule) => !BARRED.includes(rule)) }));

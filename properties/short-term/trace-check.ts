@@ -15,9 +15,9 @@ import type { Transition } from './level.js';
 import { runAdded, runLines } from './lines.js';
 import { contractRules, isOffered, methodFor, type Terms, termsOf } from './offers.js';
 import { ContractRules } from './rules/contract.js';
-import { followCycle } from './rules/cycles.js';
 import { ExactRules } from './rules/equals-model.js';
 import { judgeReuse, judgeWholeness } from './rules/reuse.js';
+import { followCycle } from './rules/spreading.js';
 import type { MemoryHooks, MemoryTarget } from './subject.js';
 import { type Told, TraceRun } from './trace-run.js';
 

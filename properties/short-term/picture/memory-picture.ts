@@ -5,6 +5,7 @@ import type { MemoryEvent, MemoryState } from '../../../model/short-term/machine
 import { blockStartOf } from '../../../model/short-term/reaps.js';
 import { regionBlockBytes } from '../../../model/short-term/regions.js';
 import { MAIN_THREAD } from '../../../spec/short-term/trace.js';
+import { blocksInUse } from '../../allocator/picture.js';
 import { counted } from '../../report/describe.js';
 import { type Content, clipped, figure, html, type Markup, some, tableOf } from '../../report/markup.js';
 import type { StepObservation } from '../observation.js';
@@ -136,20 +137,8 @@ export function lifetimesPicture({ lifetimes }: MemoryState): Markup {
 
 /** The subject's blocks in address order, each to scale in the span that they cover. */
 export function blocksPicture({ blocks, isExact }: StepObservation): Content {
-  const placed = blocks
-    .flatMap(({ address, ...block }) => (address === undefined ? [] : [{ ...block, address }]))
-    .sort((left, right) => left.address - right.address);
-  const start = placed[0]?.address ?? 0;
-  const span = Math.max(1, ...placed.map(({ address, sizeBytes }) => address + sizeBytes - start));
-  const rows = placed.slice(0, MOST_ROWS).map(({ name, address, sizeBytes }, index) => {
-    const overlaps = index > 0 && sizeBytes > 0 && address < placed[index - 1].address + placed[index - 1].sizeBytes;
-    const bar = html`<div class="blocks" style="border-color:var(--line)"><span style="flex:none;border:0;width:${(99 * (address - start)) / span}%"></span><span class="${overlaps ? 'changed' : 'used'}" style="flex:none;border:1px solid;width:${(99 * sizeBytes) / span}%"></span></div>`;
-    return row(
-      `${overlaps ? '✗ ' : ''}${clipped(name, 24)}: ${figure(sizeBytes)} B at ${isExact ? figure(address) : `+${figure(address - start)}`}`,
-      bar,
-    );
-  });
-  return html`<h4>Blocks in use</h4>${rows.length > 0 ? rows : html`<p>None.</p>`}${rest(placed.length, 'blocks')}`;
+  const placed = blocks.flatMap(({ address, ...block }) => (address === undefined ? [] : [{ ...block, address }]));
+  return blocksInUse(placed, placed.length, isExact);
 }
 
 export function eventLines(events: readonly MemoryEvent[]): string {
