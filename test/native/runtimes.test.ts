@@ -11,26 +11,6 @@ const FINALIZERS = ['only-garbage-is-finalized', 'finalizers-run-at-most-once', 
 const WEAK = ['weak-reads-give-their-target', 'weak-references-to-garbage-are-cleared'];
 const [FREES, EPHEMERONS, PINS] = ['only-garbage-is-freed', 'ephemerons-keep-their-values', 'pinned-objects-stay'];
 
-/** A conservative collector is judged only on a large sample of garbage, which a brief run may not generate. */
-const SAMPLE = `gc
-repeat 200
-  allocate r0 0 1
-  set-finalizer r0
-  allocate r0 0 1
-  allocate-weak r0 r0
-  allocate r1 2 1
-  store r1 0 r2
-  store r1 1 r0
-  copy r2 r1
-done
-collect
-collect
-repeat 200
-  load r0 r2 1
-  deref r0 r0
-  load r2 r2 0
-done`;
-
 function build(program, args) {
   expect(spawn(program, args)).toMatchObject({ status: 0, stderr: '' });
 }
@@ -55,7 +35,7 @@ const check = (subject, ...more) =>
 const brokenRules = ({ violations }) => violations.map(({ rule }) => rule);
 
 function expectPass(subject, names, rules) {
-  const { status, violations, subjects } = check(subject, '--runs', '20', '--case', 'sample.gc');
+  const { status, violations, subjects } = check(subject, '--runs', '20');
   expect({ status, violations }).toEqual({ status: 0, violations: [] });
   expect(subjects).toMatchObject(names.map((name) => ({ subject: name, vacuous: [] })));
   const isChecked = (rule) => subjects.some(({ checked }) => checked[`gc.${rule}`] > 0);
@@ -63,7 +43,6 @@ function expectPass(subject, names, rules) {
 }
 
 beforeAll(() => {
-  write('sample.gc', SAMPLE);
   symlinkSync(join(ROOT, 'node_modules'), path('node_modules'));
   symlinkSync(join(RUNTIMES, 'javascript-heap.mjs'), path('javascript-heap.mjs'));
   build('javac', ['-d', 'jvm', join(RUNTIMES, 'Jvm.java')]);
@@ -115,5 +94,23 @@ describe('a broken adapter is caught:', () => {
   test('Ruby with a pin on another object', () => {
     const subject = ruby('Fiddle::Pinned.new(@roots[root])', 'Fiddle::Pinned.new(@roots)');
     expect(brokenRules(check(subject, '--runs', '10'))).toEqual(['gc.pinned-objects-stay']);
+  });
+});
+
+describe('the findings of the manual:', () => {
+  test('AssemblyScript hangs after a pin in the middle of marking', () => {
+    const file = patched('runtimes/assemblyscript.mjs', 'heap.__collect();', '');
+    const program = write('pin.gc', 'gc\nallocate r0 0 1\ncollect\nallocate r1 0 1\npin r0');
+    const found = check(inModule(file), '--runs', '0', '--case', program, '--timeout', '1');
+    expect(brokenRules(found)).toEqual(['subject.never-hangs']);
+  });
+
+  test('QuickJS keeps a key that its own value refers to', () => {
+    const file = patched('runtimes/quickjs.mjs', "reclaims: 'acyclic'", "reclaims: 'all'");
+    const lines = ['allocate r0 0 1', 'allocate-ephemeron r1 r0 r0', 'allocate-weak r2 r0', 'copy r0 null'];
+    const program = write('key.gc', ['gc', ...lines, 'collect', 'collect', 'deref r0 r2'].join('\n'));
+    expect(check(inModule(file), '--runs', '0', '--case', program).violations).toMatchObject([
+      { subject: 'quickjs-weak-maps', rule: 'gc.weak-references-to-garbage-are-cleared' },
+    ]);
   });
 });
