@@ -64,6 +64,8 @@ static void step(uint32_t work) {
   GC_start_incremental_collection();
   while (work-- && GC_collect_a_little()) continue;
 }
+/* A cycle that starts this way keeps the old marks, and looks only at the roots and at what was written to. */
+static void minor_collection(void) { step(UINT32_MAX); }
 
 /* It never moves an object, so an address serves as a hash. */
 static void stay(uint32_t root) { (void)root; }
@@ -82,7 +84,7 @@ int main(int count, char **arguments) {
       .name = is_incremental ? "libgc-incremental" : "libgc-whole",
       .limits = "max-roots 32; max-references 600; max-data 1200; variants 3; reclaims most",
       .allocate = allocate, .copy = copy, .store = store, .load = load, .write = write_word, .read = read_word,
-      .collect = collect, .step = is_incremental ? step : NULL,
+      .collect = collect, .minor = is_incremental ? minor_collection : NULL, .step = is_incremental ? step : NULL,
       .allocate_weak = allocate_weak, .deref = deref, .set_finalizer = set_finalizer,
       .pin = stay, .unpin = stay, .address = address, .hash = address, .used_bytes = GC_get_memory_use,
   };

@@ -11,6 +11,26 @@ const FINALIZERS = ['only-garbage-is-finalized', 'finalizers-run-at-most-once', 
 const WEAK = ['weak-reads-give-their-target', 'weak-references-to-garbage-are-cleared'];
 const [FREES, EPHEMERONS, PINS] = ['only-garbage-is-freed', 'ephemerons-keep-their-values', 'pinned-objects-stay'];
 
+/** A conservative collector is judged only on a large sample of garbage, which a brief run may not generate. */
+const SAMPLE = `gc
+repeat 200
+  allocate r0 0 1
+  set-finalizer r0
+  allocate r0 0 1
+  allocate-weak r0 r0
+  allocate r1 2 1
+  store r1 0 r2
+  store r1 1 r0
+  copy r2 r1
+done
+collect
+collect
+repeat 200
+  load r0 r2 1
+  deref r0 r0
+  load r2 r2 0
+done`;
+
 function build(program, args) {
   expect(spawn(program, args)).toMatchObject({ status: 0, stderr: '' });
 }
@@ -29,13 +49,14 @@ const ruby = (...patch) => exec(`ruby --disable-gems ${patched('runtimes/ruby.rb
 const jvm = (collector) => exec(`java -XX:+Use${collector}GC -Xmx256m -Xmn4m -Xlog:disable -cp jvm Jvm`);
 const hasJvm = (collector) => spawn('java', [`-XX:+Use${collector}GC`, '-version']).status === 0;
 
+let checks = 0;
 // With time to spare, the cases do not depend on the machine's speed.
 const check = (subject, ...more) =>
-  json(['check', ...subject, '--seed', '1', '--time', '200', '--timeout', '30', '--out', 'found', ...more]);
+  json(['check', ...subject, '--seed', '1', '--time', '200', '--timeout', '30', '--out', `found-${++checks}`, ...more]);
 const brokenRules = ({ violations }) => violations.map(({ rule }) => rule);
 
 function expectPass(subject, names, rules) {
-  const { status, violations, subjects } = check(subject, '--runs', '20');
+  const { status, violations, subjects } = check(subject, '--runs', '30', '--case', 'sample.gc');
   expect({ status, violations }).toEqual({ status: 0, violations: [] });
   expect(subjects).toMatchObject(names.map((name) => ({ subject: name, vacuous: [] })));
   const isChecked = (rule) => subjects.some(({ checked }) => checked[`gc.${rule}`] > 0);
@@ -43,6 +64,7 @@ function expectPass(subject, names, rules) {
 }
 
 beforeAll(() => {
+  write('sample.gc', SAMPLE);
   symlinkSync(join(ROOT, 'node_modules'), path('node_modules'));
   symlinkSync(join(RUNTIMES, 'javascript-heap.mjs'), path('javascript-heap.mjs'));
   build('javac', ['-d', 'jvm', join(RUNTIMES, 'Jvm.java')]);
@@ -79,7 +101,7 @@ describe('a broken adapter is caught:', () => {
   test('libgc without its write barrier', () => {
     const barrier = 'GC_ptr_store_and_dirty(&roots[root]->fields[index], held(from))';
     const subject = libgc('incremental', barrier, 'roots[root]->fields[index] = held(from)');
-    expect(brokenRules(check(subject, '--runs', '20'))).toContain('gc.reachable-graph-is-preserved');
+    expect(brokenRules(check(subject, '--runs', '40'))).toContain('gc.reachable-graph-is-preserved');
   });
 
   test('Lua with fields that are weak', () => {
