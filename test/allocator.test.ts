@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { initialAllocator, stepAllocator } from '../model/index.js';
+import { BumpArena } from '../properties/allocator/faults/class-heap.js';
 import { arenaSubject, classHeapSubject } from '../properties/allocator/faults/class-heap-faults.js';
 import { SWEEP_CASES, sweep } from '../properties/allocator/generate/deep.js';
 import * as I from '../properties/allocator/instructions.js';
@@ -225,4 +226,16 @@ test('a subject that declares nothing new is asked nothing new', async () => {
       for (const step of caseAt(check.arbitrary, 1, index).operations) asked.add(step.type);
   }
   expect([...asked].sort()).toEqual(['done', 'free', 'free-oldest', 'malloc', 'read', 'realloc', 'repeat', 'write']);
+});
+
+test("an arena's free need not give anything back, unless it says that it does", async () => {
+  const open = () => Object.assign(new BumpArena(), { free() {} });
+  const rulesBroken = async (limits) =>
+    (
+      await checkSubject({ kind: 'arena', name: 'lazy', limits, open }, { runs: 50, stopAtFirst: true })
+    ).counterexamples.map(({ violation }) => violation.rule);
+  expect([await rulesBroken({}), await rulesBroken({ freeReclaims: true })]).toEqual([
+    [],
+    ['allocator.freed-memory-is-reused'],
+  ]);
 });

@@ -74,7 +74,7 @@ async function replay(file: string, options: Options): Promise<Outcome> {
   const saved = await withInput(file, readSaved);
   const check = await checkToReplay(saved, options);
   const { skip = saved.skip } = options;
-  const judge = new Judge(skip);
+  const judge = Object.assign(new Judge(skip), { isCareful: caseSize(saved.case) <= MOST_STEPS_SHOWN });
   const steps: string[] = [];
   judge.watcher = (observe) => {
     if (steps.length < MOST_STEPS_SHOWN) steps.push(...stepLines(observe(), caseSize(saved.case)));

@@ -2,7 +2,7 @@ import { match, P } from 'ts-pattern';
 import { suitsAlignedAlloc, withLimits } from '../../properties/allocator/c-interface.js';
 import { unfitStep } from '../../properties/allocator/checks.js';
 import { methodFor } from '../../properties/allocator/generate/writer.js';
-import { type AllocatorLimits, canFree, type Terms, termsOf } from '../../properties/allocator/subject.js';
+import { type AllocatorLimits, reclaimsByFree, type Terms, termsOf } from '../../properties/allocator/subject.js';
 import { printable } from '../../properties/report/describe.js';
 import { productOf, type Size } from '../../spec/allocator/operations.js';
 import type { Counterexample } from '../../spec/counterexample.js';
@@ -121,7 +121,7 @@ export function outlineOf(saved: Counterexample, given: { prefix?: string; limit
   const offered = Object.entries(GAUGES).flatMap(([method, gauge]) => (offers.has(method) ? [gauge] : []));
   const gauges = assertion === 'remains' ? offered : assertion === 'used' ? [GAUGES.usedBytes] : [];
   const measures = offers.has('usableSize') && (assertion === 'size' || terms.usableIsWritable === true);
-  const release = offers.has('free') ? 'free' : canFree(terms) ? 'free_sized' : 'arena_reset';
+  const release = !reclaimsByFree(terms) ? 'arena_reset' : offers.has('free') ? 'free' : 'free_sized';
   const helpers = new Set(lines.flatMap((line) => (line.type === 'call' ? [line.helper] : [])));
   const callees = new Set<Callee>([
     ...[...helpers].flatMap(calleesOf),

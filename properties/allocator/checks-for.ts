@@ -14,6 +14,7 @@ const NO_HOOKS = { freed() {}, finalized() {}, moved() {} };
 const COMPANIONS: Readonly<Record<string, string>> = { arenaMark: 'arenaRewind', arenaRewind: 'arenaMark' };
 
 interface Declared {
+  readonly kind: string;
   readonly name: string;
   readonly limits?: AllocatorLimits;
   open(hooks: typeof NO_HOOKS): Awaitable<AllocatorSession>;
@@ -22,7 +23,7 @@ interface Declared {
 export function targetOf(subject: Declared, offers: ReadonlySet<string>, link: Link | undefined): Target {
   return {
     name: subject.name,
-    terms: termsOf(subject.limits, offers),
+    terms: termsOf({ ...(subject.kind === 'arena' && { freeReclaims: false }), ...subject.limits }, offers),
     host: hostOf(() => subject.open(NO_HOOKS), link),
     runsThreads: !!link?.offers('script') && link.offers('threads'),
   };

@@ -17,7 +17,7 @@ import { assessGrants } from './rules/grants.js';
 import { fillingRequests, judgeCycle, judgeReuse, wholenessListener } from './rules/reuse.js';
 import { assessSpread } from './rules/spread.js';
 import { planSteps, plansOf, type Run, type Target, withRun } from './run.js';
-import { canFree, type Terms } from './subject.js';
+import { canLetGo, reclaimsByFree, type Terms } from './subject.js';
 import { triggersOf } from './triggers.js';
 
 /** What asking a subject about itself may take. */
@@ -28,13 +28,12 @@ const LONG_STEP_MS = 1000;
 function contractRules(terms: Terms): Partial<Record<RuleName, string | undefined>> {
   const has = (...methods: string[]): boolean => methods.some((method) => terms.offers.has(method));
   const needs = (what: string, satisfied: unknown): string | undefined => (satisfied ? undefined : `needs ${what}`);
-  const canLetGo = canFree(terms) || has('arenaReset');
   return {
     'allocator.blocks-never-overlap': undefined,
     'allocator.blocks-keep-their-bytes': undefined,
     'allocator.blocks-are-big-enough': undefined,
-    'allocator.freed-memory-is-reused': needs('free or arenaReset', canLetGo),
-    'allocator.addresses-stop-spreading': needs('free or arenaReset', canLetGo),
+    'allocator.freed-memory-is-reused': needs('arenaReset, or a free that reclaims', canLetGo(terms)),
+    'allocator.addresses-stop-spreading': needs('arenaReset, or a free that reclaims', canLetGo(terms)),
     'allocator.realloc-keeps-bytes': needs('realloc', has('realloc', 'reallocSized')),
     'allocator.blocks-are-aligned': needs('the limit alignment', terms.alignment ?? terms.naturalAlignment),
     'allocator.live-blocks-count-as-used': needs('usedBytes', has('usedBytes')),
@@ -180,7 +179,7 @@ export function ordinaryChecks(target: Target, link: Link | undefined, common = 
     name: 'traces',
     share: 1,
     arbitrary: arbitraryOf((dice, index) => ordinaryTrace(dice, terms, index)),
-    prepare: terms.coalesces ? once(link, fill) : undefined,
+    prepare: terms.coalesces && canLetGo(terms) ? once(link, fill) : undefined,
     // An arena of another size has another filling.
     ...asPlanned(target, ({ operations }) => (operations[0]?.type === 'arena' ? undefined : filling)),
   };
@@ -190,7 +189,7 @@ export function ordinaryChecks(target: Target, link: Link | undefined, common = 
       if (block) last = size;
     };
     yield* run.go({ onRequest }, plansOf(run.planner, trace));
-    if (run.planner.liveBlocks > 0 || !(canFree(terms) || terms.offers.has('arenaReset'))) return;
+    if (run.planner.liveBlocks > 0 || !canLetGo(terms)) return;
     for (const size of new Set([Math.min(last, terms.maxSize), Math.min(terms.maxSize, 1 << 20), 1 << 20]))
       yield* judgeReuse(run, terms, size, trace.operations.length + 1);
   }
@@ -241,7 +240,7 @@ export function deepChecks(
     shape('sweep', SWEEP_CASES, 4000, sweep),
     shape('crowd', 6 * effort, 2000, crowd),
     shape('marathon', 4 * effort, 3000, marathon),
-    ...(target.terms.offers.has('dereference') ? [] : [cycles]),
+    ...(target.terms.offers.has('dereference') || !canLetGo(target.terms) ? [] : [cycles]),
   ];
 }
 
@@ -253,10 +252,12 @@ function* runCycle(run: Run, steps: readonly TraceStep[]): Dialogue {
     depth += Number(steps[end].type === 'repeat') - Number(steps[end].type === 'done');
   const repeat = steps[start];
   run.planner.begin(steps[0]);
-  if (repeat?.type === 'repeat') {
+  // Where only a reset gives memory back, a loop without one may spread.
+  const isCycle = reclaimsByFree(run.planner.terms) || steps[end - 2]?.type === 'arena-reset';
+  if (repeat?.type === 'repeat' && isCycle) {
     planSteps(run.planner, steps.slice(0, start));
     yield* judgeCycle(run, steps.slice(start + 1, end - 1), start + 1, repeat.times);
   }
-  planSteps(run.planner, steps.slice(Math.max(0, end)), Math.max(0, end) + 1);
+  if (isCycle) planSteps(run.planner, steps.slice(Math.max(0, end)), Math.max(0, end) + 1);
   yield* run.end(steps.length + 1);
 }

@@ -2,7 +2,7 @@ import { productOf, type Size } from '../../spec/allocator/operations.js';
 import type { TraceStep } from '../../spec/short-term/trace.js';
 import { Script } from '../subjects/script.js';
 import * as I from './instructions.js';
-import { canFree, mayAskFor, type Terms } from './subject.js';
+import { canFree, canLetGo, mayAskFor, reclaimsByFree, type Terms } from './subject.js';
 
 const BLOCKS_VERIFIED_PER_STEP = 3;
 const A_CROWD = 1000;
@@ -63,7 +63,7 @@ export class Planner {
   private made = 0;
   private readonly has: Readonly<Record<'usableSize' | 'usedBytes' | 'useArena', boolean>>;
 
-  constructor(protected readonly terms: Terms) {
+  constructor(readonly terms: Terms) {
     const { offers } = terms;
     this.has = {
       usableSize: offers.has('usableSize'),
@@ -114,7 +114,7 @@ export class Planner {
     this.enter(undefined, step, 0);
     for (const { slot } of live) this.add(I.VERIFY, slot);
     this.inspect();
-    if (terms.offers.has('arenaReset') && (marks.length > 0 || !canFree(terms)))
+    if (terms.offers.has('arenaReset') && (marks.length > 0 || !reclaimsByFree(terms)))
       this.step({ type: 'arena-reset' }, step, 0);
     else if (marks.length > 0) this.step({ type: 'arena-rewind', mark: marks[0].name }, step, 0);
     for (const [object, row] of canFree(terms) ? [...this.rows] : []) {
@@ -126,7 +126,7 @@ export class Planner {
     }
     this.enter(undefined, step, 0);
     this.inspect();
-    if (live.length === 0) this.readGauges();
+    if (live.length === 0 && canLetGo(terms)) this.readGauges();
   }
 
   get liveBlocks(): number {
@@ -147,7 +147,7 @@ export class Planner {
     for (const slot of slots) this.add(I.MALLOC, slot, I.lowOf(size), I.highOf(size));
     for (const slot of slots)
       this.add(offers.has('free') ? I.FREE : offers.has('freeSized') ? I.FREE_SIZED : I.FORGET, slot);
-    if (!canFree(this.terms)) this.add(I.ARENA_RESET);
+    if (!reclaimsByFree(this.terms)) this.add(I.ARENA_RESET);
     for (const slot of slots) this.spare(slot);
   }
 

@@ -35,6 +35,8 @@ export interface AllocatorLimits {
   readonly sizeEdges?: readonly number[];
   /** Once everything is freed, it can serve whatever it could when new. */
   readonly coalesces?: boolean;
+  /** False, the default for an arena: what `free` is given may stay in use until a reset. */
+  readonly freeReclaims?: boolean;
   /** What `useArena` is given: from 8 KiB to 1 MiB, at any address, and not zeroed, by default. */
   readonly minArenaBytes?: number;
   readonly maxArenaBytes?: number;
@@ -62,6 +64,7 @@ export const ALLOCATOR_LIMITS = {
   pageBytes: whole(1),
   sizeEdges: z.array(whole(0)),
   coalesces: z.boolean(),
+  freeReclaims: z.boolean(),
   minArenaBytes: whole(1, 2 ** 30),
   maxArenaBytes: whole(1, 2 ** 30),
   arenaAlignment: powerOfTwo.refine((value) => value <= 4096, 'must be at most 4096'),
@@ -160,6 +163,9 @@ export function mayAskFor(size: Size, { minSize, maxSize, refusesOversize, sizeB
 }
 
 export const canFree = ({ offers }: Terms): boolean => offers.has('free') || offers.has('freeSized');
+
+export const reclaimsByFree = (terms: Terms): boolean => canFree(terms) && terms.freeReclaims !== false;
+export const canLetGo = (terms: Terms): boolean => reclaimsByFree(terms) || terms.offers.has('arenaReset');
 
 /** Whether blocks stay where they are until the program lets them go. If not, the subject is another family's. */
 export function isPlain(

@@ -1,6 +1,6 @@
 import type { Trace, TraceStep } from '../../../spec/short-term/trace.js';
 import { type Dice, times } from '../../engine/arbitrary.js';
-import { canFree, mayAskFor, type Terms } from '../subject.js';
+import { canFree, mayAskFor, reclaimsByFree, type Terms } from '../subject.js';
 import { traceOf } from './traces.js';
 import { isRequest, type Order, type Type, Writer } from './writer.js';
 
@@ -85,7 +85,7 @@ export function marathon(dice: Dice, terms: Terms, index = dice.int(0, 1)): Trac
   );
   const types = writer.someTypes().filter((type) => type !== 'check-integrity' && (!isLoop || type !== 'maintain'));
   const { steps, live } = writer;
-  if (isLoop && canFree(terms)) {
+  if (isLoop && reclaimsByFree(terms)) {
     // Each row is a queue or a stack with some blocks in it, which the loop turns over.
     const rows = times(dice.int(1, 3), (row) =>
       writer.requestFor(index === 0 ? 'malloc' : dice.pick(types.filter(isRequest)), `row${row}`, writer.drawSize()),

@@ -4,7 +4,7 @@ import { type History, Script } from '../../subjects/script.js';
 import * as I from '../instructions.js';
 import { Planner } from '../plan.js';
 import type { Target } from '../run.js';
-import { canFree, mayAskFor } from '../subject.js';
+import { mayAskFor, reclaimsByFree } from '../subject.js';
 
 const LARGEST_PROBED = 1 << 26;
 const RATIO = 1.04;
@@ -35,7 +35,8 @@ export function* probeEdges({ terms, host }: Target, judge: Judge, edges: Set<nu
       for (const slot of [0, 1]) script.add(I.MALLOC, slot, size, 0);
       if (offers.has('usableSize')) script.add(I.USABLE_SIZE, 0, 0);
       else if (offers.has('sizeClass')) script.add(I.SIZE_CLASS, size, 0);
-      if (canFree(terms)) for (const slot of [1, 0]) script.add(offers.has('free') ? I.FREE : I.FREE_SIZED, slot);
+      if (reclaimsByFree(terms))
+        for (const slot of [1, 0]) script.add(offers.has('free') ? I.FREE : I.FREE_SIZED, slot);
       else if (offers.has('arenaReset')) script.add(I.ARENA_RESET);
       return start;
     });

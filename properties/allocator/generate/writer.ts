@@ -2,7 +2,7 @@ import type { Size } from '../../../spec/allocator/operations.js';
 import type { TraceStep } from '../../../spec/short-term/trace.js';
 import type { Dice } from '../../engine/arbitrary.js';
 import { defaultArena } from '../plan.js';
-import { canFree, type Terms } from '../subject.js';
+import { canFree, reclaimsByFree, type Terms } from '../subject.js';
 import { sizeDrawer } from './sizes.js';
 
 export const WEIGHTS = {
@@ -144,7 +144,7 @@ export class Writer {
   /** Leaves nothing live, if the subject has a way to. */
   letAllGo(order: Order): void {
     const { offers } = this.terms;
-    if (offers.has('arenaReset') && (!canFree(this.terms) || this.marks.length > 0 || this.dice.chance(0.3)))
+    if (offers.has('arenaReset') && (!reclaimsByFree(this.terms) || this.marks.length > 0 || this.dice.chance(0.3)))
       this.add('arena-reset', order);
     while (this.marks.length > 0) this.add('arena-rewind', order);
     while (this.live.length > 0 && canFree(this.terms)) this.add(offers.has('free') ? 'free' : 'free-sized', order);
