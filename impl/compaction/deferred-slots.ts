@@ -11,7 +11,7 @@ const LINES_PER_TARGET = 16;
 export const NO_REGION = -1;
 
 const regionShiftFor = (heapEnd: Address): number =>
-  Math.max(SMALLEST_REGION_SHIFT, Math.min(LARGEST_REGION_SHIFT, 28 - Math.clz32(heapEnd)));
+  Math.max(SMALLEST_REGION_SHIFT, Math.min(LARGEST_REGION_SHIFT, 25 - Math.clz32(heapEnd)));
 
 export const regionCountFor = (heapEnd: Address): number => (heapEnd >> regionShiftFor(heapEnd)) + 1;
 

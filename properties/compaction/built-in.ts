@@ -56,10 +56,11 @@ function serialChecks(name: CollectorName, make: MakeCollector): Check[] {
   });
   return [
     { ...heaps, share: isSrc ? 0.4 : 0.3, rules: [...heaps.rules, 'compaction.no-needless-work'] },
-    isSrc ? programs : { ...programs, share: 0.04, situations: COMMON_SITUATIONS },
+    isSrc ? { ...programs, share: 0.12 } : { ...programs, share: 0.04, situations: COMMON_SITUATIONS },
     { ...graphs, share: 0.05 },
     ...(isSrc ? [{ ...broad, share: 0.001 }] : []),
-    deep,
+    // SRC inherits all of Lisp2's walks.
+    ...(name === 'lisp2' ? [] : [deep]),
     modelCheck(name),
   ];
 }
@@ -75,7 +76,17 @@ export const COMPACTION_CHECKS: readonly Check[] = [
   },
   MINOR_AFTER_FULL,
   READING_BACK,
-  { ...collectorCheck(THREADED_SRC), share: 0.25 },
+  {
+    ...collectorCheck(THREADED_SRC),
+    share: 0.15,
+    situations: [
+      'an object slides onto itself',
+      'a filler stays in the prefix',
+      'a popular object moves',
+      'a fallback to Lisp2',
+      'roots are threaded',
+    ],
+  },
   {
     ...mutatorCheck(
       THREADED_SRC.name,

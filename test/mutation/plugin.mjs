@@ -7,7 +7,7 @@ import { EXPLANATIONS, nameOf } from './report.mjs';
 
 const ONLY_ON_THREADS = /impl.compaction.parallel/;
 const STARTS_THREADS = /parallel.(pool|parallel-src)\.ts/;
-const ALSO_ON_THREADS = /impl.compaction.(collector|lisp2|src)\.ts/;
+const ALSO_ON_THREADS = /impl.compaction.(collector|marker|lisp2|src)\.ts/;
 
 const fromSandbox = (name) => import(pathToFileURL(join(process.cwd(), 'test/mutation', name)));
 
