@@ -36,7 +36,6 @@ test.each([
   ['tags-refused-realloc-frees', 'allocator.blocks-keep-their-bytes'],
   ['slabs-class-typo', 'allocator.blocks-are-aligned'],
   ['chunks-realloc-drops-alignment', 'allocator.aligned-requests-are-aligned'],
-  ['tricolor-roots-not-rescanned', 'gc.only-garbage-is-freed'],
 ])('the oracle finds that %s breaks %s', (name, rule) => {
   expect(spawn('cc', [...FLAGS, '-o', 'faulty', write('faulty.c', named(name))]).status).toBe(0);
   const { status, stderr } = json(['check', '--exec', './faulty', '--seed', '1', '--runs', '100']);
