@@ -65,6 +65,33 @@ function methodsOf(session) {
   return Object.fromEntries(names.map((name) => [name, session[name].bind(session)]));
 }
 
+test('a subject that answers with promises gets one call at a time, and the same verdict', async () => {
+  let busy = 0;
+  const later = ([name, method]) => [
+    name,
+    name === 'bytes'
+      ? method
+      : async (...operands) => {
+          if (++busy > 1) throw new Error('two calls at once');
+          await undefined;
+          busy -= 1;
+          return method(...operands);
+        },
+  ];
+  const slowed = (subject) => ({
+    ...subject,
+    open: (hooks) => Object.fromEntries(Object.entries(methodsOf(subject.open(hooks))).map(later)),
+  });
+  const right = await starter('short-term');
+  const report = await ordinary(slowed(right), 15);
+  expect([rulesIn(report), report.checked]).toEqual([[], (await ordinary(right, 15)).checked]);
+  const [check] = await checksFor(slowed(await starter('short-term', [['clock[extension].push', 'clock[0].push']])));
+  expect(await examine(check, parseTrace('malloc a 8 \n refresh a 1 \n tick'))).toMatchObject({
+    rule: 'short-term.never-freed-early',
+    step: 3,
+  });
+});
+
 describe("an ended thread's descriptors", () => {
   const parked = (heir) => [
     ['  private period = 0;', '  private period = 0;\n  private parked: Thread[] = [];'],
