@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { ALLOCATOR_OPERATIONS } from './allocator/operations.js';
 import { ROOT_POLICIES, SPACE_ROLES } from './compaction/heap.js';
 import { CONFIG_CHOICES, CONFIG_RANGES } from './short-term/config.js';
 import { OPERATION_TYPES } from './short-term/trace-text.js';
@@ -78,11 +79,32 @@ const traceVector = z.object({
   ),
 });
 
+const allocatorVector = z.object({
+  kind: z.literal('allocator'),
+  steps: z.array(
+    z.object({
+      operation: z.object({
+        type: z.enum([...new Set([...OPERATION_TYPES, ...Object.keys(ALLOCATOR_OPERATIONS)])]),
+        ...Object.fromEntries(['object', 'mark'].map((key) => [key, z.string().optional()])),
+        ...Object.fromEntries(['size', 'count', 'each', 'alignment'].map((key) => [key, whole.optional()])),
+      }),
+      refused: z.string().optional().describe("The error code of the program's misuse. Do not run this step."),
+      ended: names.describe('The blocks that the program may no longer use. This holds for every allocator.'),
+      liveBytes: whole.describe('The sizes of all live blocks after the step, if every request is granted.'),
+      answer: z
+        .object({ address: whole, isMisaligned: z.boolean(), overlaps: names })
+        .optional()
+        .describe("For testing a checker: an allocator's answer, which may be wrong, and what the model finds in it."),
+    }),
+  ),
+});
+
 export const vectorsSchema = z.object({
   format: z.literal(VECTORS_FORMAT.format),
   version: z.literal(VECTORS_FORMAT.version),
   seed: whole,
-  vectors: z.array(z.discriminatedUnion('kind', [heapVector, traceVector])),
+  vectors: z.array(z.discriminatedUnion('kind', [heapVector, traceVector, allocatorVector])),
 });
 
 export type TraceVector = z.infer<typeof traceVector>;
+export type AllocatorVector = z.infer<typeof allocatorVector>;

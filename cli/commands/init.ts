@@ -13,15 +13,16 @@ interface Language {
   commands(path: string): string[];
 }
 
+function compiledBy(compiler: string): Language['commands'] {
+  return (path) => {
+    const program = shellWord(`${path.startsWith('/') ? '' : './'}${path.replace(/\.\w+$/, '')}`);
+    return [`${compiler} -o ${program} ${shellWord(path)}`, `npx heap-oracle check --exec ${shellWord(program)}`];
+  };
+}
+
 const LANGUAGES: Readonly<Record<string, Language>> = {
-  c: {
-    extension: '.c',
-    adapter: 'heap_oracle.h',
-    commands(path) {
-      const program = shellWord(`${path.startsWith('/') ? '' : './'}${path.slice(0, -2)}`);
-      return [`cc -g -o ${program} ${shellWord(path)}`, `npx heap-oracle check --exec ${shellWord(program)}`];
-    },
-  },
+  c: { extension: '.c', adapter: 'heap_oracle.h', commands: compiledBy('cc -g') },
+  rust: { extension: '.rs', adapter: 'heap_oracle.rs', commands: compiledBy('rustc -O -C debug-assertions') },
   python: {
     extension: '.py',
     adapter: 'heap_oracle.py',
@@ -30,7 +31,7 @@ const LANGUAGES: Readonly<Record<string, Language>> = {
   typescript: { extension: '.ts', commands: (path) => [`npx heap-oracle check --module ${shellWord(path)}`] },
 };
 
-const KINDS = ['allocator', 'compact-fit', 'short-term', 'regions', 'compactor', 'gc'];
+const KINDS = ['allocator', 'arena', 'compact-fit', 'short-term', 'regions', 'compactor', 'gc'];
 
 export const defineInit: Define = (command, act) => {
   command
@@ -41,7 +42,14 @@ export const defineInit: Define = (command, act) => {
     .action((language: string, folder: string, { kind }: { kind: string }) =>
       act(async () => init(language, folder, kind)),
     );
-  examples(command, 'init c my-allocator', 'init c --kind gc', 'init typescript --kind compactor');
+  examples(
+    command,
+    'init c my-allocator',
+    'init c --kind arena',
+    'init rust',
+    'init c --kind gc',
+    'init typescript --kind compactor',
+  );
 };
 
 function init(name: string, folder: string, kind: string): Outcome {
@@ -49,7 +57,9 @@ function init(name: string, folder: string, kind: string): Outcome {
   const starters = new URL(`../../../examples/${name}/`, import.meta.url);
   const kinds = KINDS.filter((candidate) => readdirSync(starters).some((file) => parse(file).name === candidate));
   if (!kinds.includes(kind))
-    throw badInput(`the starters in ${name} are ${kinds.join(', ')}; its adapter serves every kind`);
+    throw badInput(
+      `the starters in ${name} are ${kinds.join(', ')}${name === 'rust' ? '' : '; its adapter serves every kind'}`,
+    );
   const files = [`${kind}${extension}`, ...(adapter ? [adapter] : [])].map((file) => {
     return { path: join(folder, file), content: readFileSync(new URL(file, starters), 'utf8') };
   });

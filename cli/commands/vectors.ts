@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { Argument } from 'commander';
+import { match } from 'ts-pattern';
 import { z } from 'zod';
+import { allocatorVector, arbitraryVectorTrace } from '../../properties/allocator/vectors.js';
 import { arbitraryHeap } from '../../properties/compaction/generate/heaps.js';
 import { caseAt } from '../../properties/engine/arbitrary.js';
 import { writeWhole } from '../../properties/engine/store.js';
@@ -20,6 +22,7 @@ const FAMILIES = [
   'short-term',
   'regions',
   'reaps',
+  'allocator',
 ] as const;
 type Family = (typeof FAMILIES)[number];
 
@@ -56,12 +59,14 @@ function vectors(families: readonly Family[], { seed = 1, runs, out }: Options):
 
 /** One vector a line, so that a large file can also be read without a JSON parser that streams. */
 function* fileOf(family: Family, seed: number, runs: number): Generator<string> {
-  const arbitrary =
-    family === 'compaction' || family === 'generations' || family === 'weak-and-pinned'
-      ? arbitraryHeap({ layouts: family !== 'compaction', features: family === 'weak-and-pinned' ? FEATURES : [] }).map(
-          heapVector,
-        )
-      : arbitraryTrace(family).map<object>(traceVector);
+  const arbitrary = match(family)
+    .with('compaction', 'generations', 'weak-and-pinned', () =>
+      arbitraryHeap({ layouts: family !== 'compaction', features: family === 'weak-and-pinned' ? FEATURES : [] }).map(
+        heapVector,
+      ),
+    )
+    .with('allocator', () => arbitraryVectorTrace().map<object>(allocatorVector))
+    .otherwise((memory) => arbitraryTrace(memory).map<object>(traceVector));
   yield `${JSON.stringify({ ...VECTORS_FORMAT, seed }).slice(0, -1)},"vectors":[\n`;
   for (let index = 0; index < runs; index++) {
     progress(`${family}: ${index} of ${runs}`);

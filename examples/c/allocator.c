@@ -58,7 +58,7 @@ int main(void) {
       .reset = my_reset, /* optional: without it, each case gets a new process */
       .malloc = my_malloc,
       .free = my_free,
-      .used_bytes = my_used_bytes, /* optional, like .realloc and .usable_size */
+      .used_bytes = my_used_bytes, /* optional, like .realloc, .calloc, .aligned_alloc and the rest of ho_subject */
   };
   return ho_serve(&subject);
 }

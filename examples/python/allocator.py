@@ -34,6 +34,7 @@ class Allocator:
         del self.blocks[address]
 
     def used_bytes(self):
+        """Optional, like realloc, calloc, aligned_alloc, check_integrity and the other requests."""
         return sum(self.blocks.values())
 
     def bytes(self, address, size):

@@ -1,7 +1,7 @@
 // A starter: a small buddy allocator. Replace it with yours.
 //
 //   npx heap-oracle check --module allocator.ts
-import type { MemorySubject } from 'heap-oracle/properties';
+import type { AllocatorSubject } from 'heap-oracle/properties';
 
 const SMALLEST = 16;
 const CAPACITY = 1 << 16;
@@ -37,6 +37,11 @@ class Buddy {
     this.unused.set(start, bytes);
   }
 
+  /** Optional, like all but malloc, free and bytes. A buddy block is aligned to its own size. */
+  alignedAlloc(alignment: number, size: number): number | null {
+    return this.malloc(Math.max(alignment, size));
+  }
+
   usableSize(address: number): number {
     return this.used.get(address) ?? 0;
   }
@@ -57,4 +62,4 @@ export default {
   // coalesces: with everything freed, it can serve whatever it could when new.
   limits: { maxSize: 4096, alignment: SMALLEST, capacityBytes: CAPACITY, coalesces: true },
   open: () => new Buddy(),
-} satisfies MemorySubject;
+} satisfies AllocatorSubject;
