@@ -2,7 +2,7 @@ import { match, P } from 'ts-pattern';
 import { suitsAlignedAlloc, withLimits } from '../../properties/allocator/c-interface.js';
 import { unfitStep } from '../../properties/allocator/checks.js';
 import { methodFor } from '../../properties/allocator/generate/writer.js';
-import { type AllocatorLimits, reclaimsByFree, type Terms, termsOf } from '../../properties/allocator/subject.js';
+import { ALLOCATOR_LIMITS, reclaimsByFree, type Terms, termsOf } from '../../properties/allocator/subject.js';
 import { printable } from '../../properties/report/describe.js';
 import { productOf, type Size } from '../../spec/allocator/operations.js';
 import type { Counterexample } from '../../spec/counterexample.js';
@@ -158,9 +158,12 @@ function comment(text: string): string {
     .trim();
 }
 
-/** An older file, or one of short-term memory, does not say what its subject declared. Its steps show what it must have. */
+/** An older file does not say what its subject declared. Its steps show what it must have. */
 function termsFor({ declared }: Counterexample, trace: Trace, assertion: Assertion, limits: string | undefined): Terms {
-  if (declared) return termsOf(withLimits(declared.limits as AllocatorLimits, limits), new Set(declared.offers));
+  if (declared) {
+    const known = Object.entries(declared.limits).filter(([name]) => Object.hasOwn(ALLOCATOR_LIMITS, name));
+    return termsOf(withLimits(Object.fromEntries(known), limits), new Set(declared.offers));
+  }
   const used = trace.operations.map(({ type }) => methodFor(type === 'arena' ? 'use-arena' : type) ?? '');
   const gauge = assertion === 'used' || assertion === 'remains' ? ['usedBytes'] : [];
   const wide = { minSize: 0, sizeBits: 64, naturalAlignment: 16, minAlignment: 1, maxAlignment: 2 ** 30 };
