@@ -113,6 +113,13 @@ function* fewerLines(steps: Steps): Edits {
         }
       }
     }
+    // With one object fewer, an incremental collector needs one slice fewer to get as far.
+    for (const [other, step] of steps.entries()) {
+      if (step.type === 'repeat' && step.times > 1)
+        yield () => withoutRange(steps.with(other, { ...step, times: step.times - 1 }), line, line + 1);
+      if (step.type === 'step' && step.work > 1)
+        yield () => withoutRange(steps.with(other, { ...step, work: step.work - 1 }), line, line + 1);
+    }
     for (let other = line + 1; other < steps.length; other++)
       yield () => steps.filter((_, index) => index !== line && index !== other);
   }

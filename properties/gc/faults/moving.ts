@@ -5,6 +5,7 @@ import { FIELDS, headerOf, MARKED, PINNED, ROOTS, START, ToyHeap } from './toy-h
 const PAGE = 64;
 /** An object of this size has a page to itself, and never moves. */
 const LARGE = 24;
+const roomFor = (size: number): number => (size >= LARGE ? PAGE : size);
 
 /** Cheney's copying, into pages that are taken as they are needed. The list of copies is the queue. */
 export class Cheney extends ToyHeap {
@@ -13,6 +14,7 @@ export class Cheney extends ToyHeap {
   private readonly unused: number[] = [];
   private pages = new Set<number>();
   private scanned = 0;
+  private usedWords = 0;
 
   constructor(hooks: GcHooks, end: number) {
     super(hooks, end);
@@ -25,12 +27,13 @@ export class Cheney extends ToyHeap {
     this.trace();
     for (const object of objects) if (this.survivor(object) === 0) this.bury(object);
     for (const page of [...pages].reverse()) if (!this.pages.has(page)) this.unused.push(page);
+    this.usedWords = this.objects.reduce((sum, object) => sum + roomFor(this.sizeOf(object)), 0);
   }
 
-  /** Copies may pack worse than their originals, so two pages in three stay in reserve. */
+  /** Both spaces must fit, however badly the objects pack into pages. */
   protected take(size: number): number {
-    const needsPage = size >= LARGE || !this.hasRoom(size);
-    if (needsPage && 2 * this.pages.size >= this.unused.length - 4) return 0;
+    if (this.usedWords + roomFor(size) > this.end / 4) return 0;
+    this.usedWords += roomFor(size);
     return size >= LARGE ? this.newPage() : this.bump(size);
   }
 
