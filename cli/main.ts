@@ -5,28 +5,20 @@ import { SubjectError } from '../properties/engine/dialogue.js';
 import { PARTIAL_FILES } from '../properties/engine/store.js';
 import { printable } from '../properties/report/describe.js';
 import { OracleError } from '../spec/errors.js';
-import { defineCheck } from './commands/check.js';
-import { defineCompact } from './commands/compact.js';
-import { defineExplore } from './commands/explore.js';
-import { defineFaults } from './commands/faults.js';
-import { defineInit } from './commands/init.js';
-import { defineReplay } from './commands/replay.js';
-import { defineRules } from './commands/rules.js';
-import { defineRun } from './commands/run.js';
-import { defineVectors } from './commands/vectors.js';
 import { type Define, examples } from './options.js';
 import { EXIT, exit, exitOnSignals, print, printJson, progress, tellSupervisor, warn } from './output.js';
 
-const COMMANDS: Readonly<Record<string, Define>> = {
-  check: defineCheck,
-  replay: defineReplay,
-  run: defineRun,
-  compact: defineCompact,
-  rules: defineRules,
-  faults: defineFaults,
-  explore: defineExplore,
-  vectors: defineVectors,
-  init: defineInit,
+/** Loading them all takes longer than finding an easy bug. */
+const COMMANDS: Readonly<Record<string, () => Promise<Define>>> = {
+  check: async () => (await import('./commands/check.js')).defineCheck,
+  replay: async () => (await import('./commands/replay.js')).defineReplay,
+  run: async () => (await import('./commands/run.js')).defineRun,
+  compact: async () => (await import('./commands/compact.js')).defineCompact,
+  rules: async () => (await import('./commands/rules.js')).defineRules,
+  faults: async () => (await import('./commands/faults.js')).defineFaults,
+  explore: async () => (await import('./commands/explore.js')).defineExplore,
+  vectors: async () => (await import('./commands/vectors.js')).defineVectors,
+  init: async () => (await import('./commands/init.js')).defineInit,
 };
 
 async function main(): Promise<number> {
@@ -40,7 +32,8 @@ async function main(): Promise<number> {
     .configureOutput({ outputError: (message) => warn(message.replace(/^error: /, '').trimEnd()) });
   examples(program, 'check', 'init c my-allocator', 'compact app.heapsnapshot --drop 5');
   let status: number = EXIT.holds;
-  for (const [name, define] of Object.entries(COMMANDS)) {
+  for (const name of Object.hasOwn(COMMANDS, process.argv[2]) ? [process.argv[2]] : Object.keys(COMMANDS)) {
+    const define = await COMMANDS[name]();
     const command = program.command(name);
     define(command, async (action) => {
       const { violated, json, text } = await action();

@@ -99,8 +99,9 @@ void ho_freed_id(uint32_t id), ho_finalized_id(uint32_t id);
   private async runOracle(folder: string, seconds: number, seed: number): Promise<Find | undefined> {
     const options = ['--exec', './subject', '--seed', `${seed}`, '--time', `${seconds}`, '--out', 'out'];
     const command = [process.execPath, join(this.checkout, 'cli/bin.mjs'), 'check', ...options];
-    const { first, status, stderr } = await watch(command, folder, / violates /);
-    if (status !== (first ? 1 : 0)) throw new Error(`the oracle ended with status ${status}:\n${stderr}`);
+    const { first, status, wasStopped, stderr } = await watch(command, folder, / violates /, 0, / violates .*json$/);
+    if (!wasStopped && status !== (first ? 1 : 0))
+      throw new Error(`the oracle ended with status ${status}:\n${stderr}`);
     if (!first || first.seconds > seconds) return undefined;
     const sizes = readdirSync(join(folder, 'out'))
       .filter((name) => name.endsWith('.json'))
@@ -127,8 +128,14 @@ interface Watched {
   readonly stderr: string;
 }
 
-/** Runs a command to its end, or for `seconds`, and times the first line on stderr that shows the sign. */
-async function watch([program, ...args]: string[], cwd: string, sign: RegExp, seconds = 0): Promise<Watched> {
+/** Runs a command to its end, for `seconds` or to the line `end`, and times the first line on stderr that shows the sign. */
+async function watch(
+  [program, ...args]: string[],
+  cwd: string,
+  sign: RegExp,
+  seconds = 0,
+  end?: RegExp,
+): Promise<Watched> {
   const start = performance.now();
   const child = spawn(program, args, {
     cwd,
@@ -143,6 +150,7 @@ async function watch([program, ...args]: string[], cwd: string, sign: RegExp, se
   createInterface(child.stderr).on('line', (line) => {
     const words = sign.exec(line);
     if (words) first ??= { seconds: (performance.now() - start) / 1000, words };
+    if (end?.test(line)) child.kill('SIGTERM');
     stderr = `${stderr}${line}\n`.slice(-2000);
   });
   const [status] = await once(child, 'close');
