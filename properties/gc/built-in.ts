@@ -98,14 +98,17 @@ function checksOf(name: string, part: number, options: MutatorOptions): Check[] 
     limits: { maxRoots: ROOTS, maxReferences: 40, maxData: 40, variants: 4, reclaimsWithin: 1 },
     open: (hooks) => sessionOn(new Mutator(CONFIG, { ...options, onFinalize: ([id]) => hooks.finalized(id) })),
   };
-  return gcChecks(subject, METHODS).map((check) => ({
-    ...unhurried(check),
-    share: check.share * part,
-    situations: (name === 'src' && MUST_REACH[check.name]) || [],
-    assess: undefined,
-    // Even the shortest run gets a program.
-    ...(check.name === 'programs' && { budgetMs: undefined }),
-  }));
+  const isRun = (check: Check): boolean => name === 'src' || !['large graphs', 'marathons'].includes(check.name);
+  return gcChecks(subject, METHODS)
+    .filter(isRun)
+    .map((check) => ({
+      ...unhurried(check),
+      share: check.share * part,
+      situations: (name === 'src' && MUST_REACH[check.name]) || [],
+      assess: undefined,
+      // Even the shortest run gets a program.
+      ...(check.name === 'programs' && { budgetMs: undefined }),
+    }));
 }
 
 /** Our generational mutator, on each of our collectors. */

@@ -133,8 +133,8 @@ const FEATURES: readonly (readonly [what: string, types: readonly GcStep['type']
   ['finalizers', ['setFinalizer']],
   ['pins', ['pin', 'unpin', 'address']],
   ['hashes', ['hash']],
-  ['incremental steps', ['step']],
-  ['young collections', ['minor']],
+  // One missing barrier tends to show in both.
+  ['young or incremental collections', ['minor', 'step']],
 ];
 
 const triggersOf: Check<GcProgram>['triggersOf'] = async (program, fails) => {
