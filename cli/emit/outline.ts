@@ -114,10 +114,11 @@ export function outlineOf(saved: Counterexample, given: { prefix?: string; limit
     ? 'its blocks are reached through handles'
     : unfitStep(terms, trace.operations, ['thread', 'end', 'schedule']);
   if (unfit) throw cannot(unfit.replace('the subject does not offer', 'a plain allocator does not have'));
-  const survey = new Survey(terms, trace);
+  const program = assertion.endsWith('alignment') ? askingAgain(trace, violation.step) : trace;
+  const survey = new Survey(terms, program);
   const names = namesOf(survey);
   const steps = new Steps(terms, declared?.functions, names, survey, assertion);
-  const lines = steps.linesOf(trace, violation.step, comment(violation.note ?? 'here'));
+  const lines = steps.linesOf(program, violation.step, comment(violation.note ?? 'here'));
   const offered = Object.entries(GAUGES).flatMap(([method, gauge]) => (offers.has(method) ? [gauge] : []));
   const gauges = assertion === 'remains' ? offered : assertion === 'used' ? [GAUGES.usedBytes] : [];
   const measures = offers.has('usableSize') && (assertion === 'size' || terms.usableIsWritable === true);
@@ -141,6 +142,18 @@ export function outlineOf(saved: Counterexample, given: { prefix?: string; limit
     ...{ measures, gauges, release, callees: [...callees] },
     calls: (...wanted) => wanted.some((helper) => helpers.has(helper)),
   };
+}
+
+/** A block may be aligned by luck where the heap lies elsewhere, so the request is made again at other offsets. */
+function askingAgain(trace: Trace, culprit = 0): Trace {
+  const step = trace.operations[culprit - 1];
+  if (!step || !allocates(step) || trace.operations.some(({ type }) => type === 'thread')) return trace;
+  // No name in a trace has a blank.
+  const again = [1, 17].flatMap((size): TraceStep[] => [
+    { type: 'malloc', object: 'a padding', size },
+    { ...step, object: 'asked again' } as TraceStep,
+  ]);
+  return { ...trace, operations: [...trace.operations, { type: 'repeat', times: 4 }, ...again, { type: 'done' }] };
 }
 
 function calleesOf(helper: Helper): Callee[] {

@@ -87,7 +87,7 @@ export async function memoryChecks(subject: MemorySubject, link: Link | undefine
     reuse,
     ...deep.map((check) => ({ ...check, prepare })),
     ...mallocChecks(subject, offers, link),
-  ];
+  ].map((check) => ({ declared: { offers: [...offers], limits }, ...check }));
 }
 
 /** Adds the size of each class's blocks to `edges`, once. If asking breaks the subject, the cases will show that. */

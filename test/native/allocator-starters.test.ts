@@ -12,7 +12,7 @@ function build(program, ...args) {
 
 const check = (command, cases = ['--runs', '30']) =>
   json(['check', '--exec', command, '--seed', '1', '--out', `out${++runs}`, ...cases]);
-const rulesOf = ({ violations }) => violations.map(({ rule }) => rule);
+const rulesOf = ({ violations }) => [...new Set(violations.map(({ rule }) => rule))];
 
 function expectPass(command, ...rules) {
   const { status, violations, subjects } = check(command);

@@ -119,7 +119,7 @@ test("a library's counterexample needs no flags, and an optimizer does not see t
   build('cc', '-shared', '-fPIC', '-fno-builtin', '-DPREFIX=', '-o', 'libplain.so', FAULTY);
   const env = { ...process.env, FAULT: 'posix' };
   const { violations } = json(['check', '--library', './libplain.so', '--seed', '1', '--runs', '20'], { env });
-  expect(violations.map(({ rule }) => rule)).toEqual(['allocator.aligned-requests-are-aligned']);
+  expect([...new Set(violations.map(({ rule }) => rule))]).toEqual(['allocator.aligned-requests-are-aligned']);
   write('plain.c', oracle(['replay', violations[0].file, '--emit', 'c']).stdout);
   build('cc', ...STRICT, '-o', 'plain', 'plain.c', path('libplain.so'));
   expect(run('plain', 'posix').stderr).toContain('aligned as asked');
@@ -137,6 +137,19 @@ test("a library's counterexample needs no flags, and an optimizer does not see t
     'faulty.o',
   );
   expect(run('renamed', 'posix').stderr).toContain('aligned as asked');
+});
+
+test('a block that is aligned by luck does not hide the bug', () => {
+  const violation = { rule: 'allocator.aligned-requests-are-aligned', explanation: '', step: 1 };
+  const file = savedAs('luck.json', ['aligned-alloc a 32 32'], violation);
+  write('luck.c', oracle(['replay', file, '--emit', 'c', '--prefix', 'my_']).stdout);
+  const bump = `#include <stddef.h>
+    static _Alignas(32) char heap[4096], *top = heap;
+    void *my_malloc(size_t size) { return top += (size + 15) / 16 * 16, top - (size + 15) / 16 * 16; }
+    void *my_aligned_alloc(size_t alignment, size_t size) { return (void)alignment, my_malloc(size); }
+    void my_free(void *block) { (void)block; }\n`;
+  build('cc', '-o', 'luck', 'luck.c', write('bump.c', bump));
+  expect(run('luck', '').stderr).toContain('aligned as asked');
 });
 
 function savedAs(name, lines, violation, more = {}) {

@@ -17,18 +17,26 @@ function library(name, source, ...flags) {
 
 const check = (file, flags = [], env = {}) =>
   json(['check', '--library', file, '--seed', '1', '--runs', '25', '--out', `out${++runs}`, ...flags], envWith(env));
-const rulesOf = ({ violations }) => violations.map(({ rule }) => rule);
+const rulesOf = ({ violations }) => [...new Set(violations.map(({ rule }) => rule))];
 
 beforeAll(() => void library('libfaulty.so', FAULTY));
 
-test.each(['libc.so.6', 'libjemalloc.so.2', 'libmimalloc.so.2', 'libtcmalloc_minimal.so.4'])(
-  '%s passes with no flags',
-  (name) => {
-    const { status, violations, found, assumed, subjects } = check(name);
-    expect([status, violations, found.length, assumed.threadSafe]).toEqual([0, [], 7, true]);
-    expect(subjects[0].checked['allocator.calloc-gives-zeros']).toBeGreaterThan(0);
-  },
-);
+test.each(['libc.so.6', 'libjemalloc.so.2', 'libtcmalloc_minimal.so.4'])('%s passes with no flags', (name) => {
+  const { status, violations, found, assumed, subjects } = check(name);
+  expect([status, violations, found.length, assumed.threadSafe]).toEqual([0, [], 7, true]);
+  expect(subjects[0].checked['allocator.calloc-gives-zeros']).toBeGreaterThan(0);
+});
+
+// mimalloc 2.0.9 misaligns aligned_alloc(256, 256).
+test('whatever is held against mimalloc shows in plain C', () => {
+  for (const { rule, file } of check('libmimalloc.so.2').violations) {
+    expect(rule).toBe('allocator.aligned-requests-are-aligned');
+    write('plain.c', oracle(['replay', file, '--emit', 'c']).stdout);
+    const run = (...more) => spawn('sh', ['-c', `cc -o plain plain.c ${more.join(' ')} && ./plain`]);
+    expect([run().status, run('-l:libmimalloc.so.2').stderr]).toEqual([0, expect.stringContaining('aligned as asked')]);
+  }
+  expect(check('libmimalloc.so.2', ['--limits', 'max-alignment 128']).status).toBe(0);
+});
 
 test('a bug is found under a prefix, in jobs, and replays', () => {
   const flags = ['--prefix', 'my_', '--limits', 'max-size 500'];

@@ -53,7 +53,7 @@ test("posix_memalign answers through memory, and wasm-bindgen's calls are told s
     export function __wbindgen_free(address: usize, size: usize, alignment: usize): void { assert(load<usize>(address - 16) == size + alignment); heap.free(address - 16); }`;
   const file = await compiled('more.wasm', source);
   const { violations } = check(file, '--limits', 'max-size 100');
-  expect(violations.map(({ rule }) => rule)).toEqual(['allocator.aligned-requests-are-aligned']);
+  expect([...new Set(violations.map(({ rule }) => rule))]).toEqual(['allocator.aligned-requests-are-aligned']);
   expect(check(file, '--prefix', '__wbindgen_', '--limits', 'max-size 100').status).toBe(0);
 });
 
