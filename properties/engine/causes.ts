@@ -93,7 +93,10 @@ export class Causes {
     cause.rules.add(failure.violation.rule);
     const isWorthIt =
       (size > SMALL_ENOUGH && size <= TOO_LARGE_TO_IMPROVE && !found.notMinimal) || found.runs !== undefined;
-    const isCheap = check.budgetMs === undefined && !cause.rules.has(HANG) && cause.reductions < MOST_REDUCTIONS;
+    const isCheap =
+      (check.budgetMs === undefined || found.runs !== undefined) &&
+      !cause.rules.has(HANG) &&
+      cause.reductions < MOST_REDUCTIONS;
     if (!isWorthIt || !isCheap || Date.now() > this.options.deadline) return this.settle(cause, found);
     cause.reductions += 1;
     this.settle(cause, better(found, await shrink(check, failure.case, failure.violation, this.options)));

@@ -21,7 +21,8 @@ export const runAfresh: Confirmer = async (check, subjectCase, conditions) => {
   const first = await attempt(check, subjectCase, judgeUnder(conditions), limitMs);
   if (!check.remote || !first?.rule.startsWith('subject.')) return first;
   const careful = Object.assign(judgeUnder(conditions), { isCareful: true });
-  return (await attempt(check, subjectCase, careful, first.rule === HANG ? timeoutMs / 4 : limitMs)) ?? first;
+  const second = await attempt(check, subjectCase, careful, first.rule === HANG ? timeoutMs / 4 : limitMs);
+  return second?.rule === HANG && first.rule === HANG ? { ...first, step: second.step } : (second ?? first);
 };
 
 export const haveOneSymptom = (left: RuleName, right: RuleName): boolean =>

@@ -7,7 +7,7 @@ export const DEFAULT_RUNS = 1000;
 const BATCH_CASES = 25;
 const COSTLY_BATCH_CASES = 8;
 /** By then a check's common faults are all on the list, and more cases would only find them again. */
-const ENOUGH_FAILURES = { inProcess: 1000, remote: 150, costly: 3 };
+const ENOUGH_FAILURES = { inProcess: 1000, remote: 150, budgeted: 12, costly: 3 };
 const GUIDED = { share: 20, budgetMs: 6000 };
 
 /** Other processes that run batches. */
@@ -42,8 +42,9 @@ export class Source {
   }
 
   get isOpen(): boolean {
-    const { budgetMs, remote } = this.check;
-    const enough = ENOUGH_FAILURES[budgetMs !== undefined ? 'costly' : remote ? 'remote' : 'inProcess'];
+    const { budgetMs, remote, share } = this.check;
+    const enough =
+      ENOUGH_FAILURES[budgetMs !== undefined ? (share < 0.2 ? 'costly' : 'budgeted') : remote ? 'remote' : 'inProcess'];
     return this.tally.cases < this.planned && this.failures < enough;
   }
 

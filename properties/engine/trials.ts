@@ -103,7 +103,9 @@ export class Trials {
       this.budgetMs = Math.min(MOST_TIME_BUDGET_MS, TIME_BUDGET_MS + 40 * ms);
     }
     this.last = { ms, steps: work };
-    return tidied({ case: candidate, violation }, judge.leftOut);
+    // A probe's own limit would mislead a reader.
+    const { explanation } = rule === HANG ? this.original.violation : violation;
+    return tidied({ case: candidate, violation: { ...violation, explanation } }, judge.leftOut);
   }
 
   /** A short limit makes the result depend on the machine, so only a subject that keeps hanging gets one. */
