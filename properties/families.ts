@@ -66,7 +66,7 @@ export async function checksFor(subject: Subject): Promise<Check[]> {
   return checks.map((check) => ({ ...check, outside: true, remote }));
 }
 
-/** Starts a shell command that speaks the protocol of docs/protocol.md. */
+/** Starts a shell command that speaks the protocol of docs/reference/protocol.md. */
 export function connect(command: string): Promise<ProcessSubject> {
   return connectOver(new Link(command), command);
 }

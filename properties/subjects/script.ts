@@ -2,7 +2,7 @@ import type { Dialogue } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
 
 /**
- * Instructions for an adapter to run next to the subject, as docs/scripts.md has them. Each is a word with its code
+ * Instructions for an adapter to run next to the subject, as docs/reference/scripts.md has them. Each is a word with its code
  * and its number of operands, then those.
  */
 export class Script {

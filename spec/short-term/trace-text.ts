@@ -40,7 +40,7 @@ export const OPERATION_TYPES = Object.keys(USAGES) as Operation['type'][];
 const STEP_TYPES = [...OPERATION_TYPES, ...Object.keys(ALLOCATOR_OPERATIONS)] as TraceStep['type'][];
 const MOST_NESTED = 8;
 
-/** Reads the typed form of a trace, described in docs/formats.md. `onStep` is told the line of each step. */
+/** Reads the typed form of a trace, described in docs/reference/formats.md. `onStep` is told the line of each step. */
 export function parseTrace(text: Text, onStep?: (line: number) => void): Trace {
   const given: Partial<Record<keyof MemoryConfig, number | string>> = {};
   const operations: TraceStep[] = [];

@@ -1,9 +1,10 @@
-import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ROOT, workspace } from '../helpers.js';
+import { blocksIn, PAGES } from '../manual.js';
 
 const { folder, path, spawn, write } = workspace();
 const { devDependencies, exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
@@ -81,18 +82,19 @@ test('every command has an example in its help', () => {
     );
 });
 
-// A block after `<!-- run -->` is run by the shell. One after `<!-- run: NAME -->` is saved, and run too if it is a .mjs file.
-describe('the examples of the manual run', () => {
-  const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)].filter((name) =>
-    name.endsWith('.md'),
+describe('the manual', () => {
+  test.each(PAGES.filter((page) => blocksIn(page).some(({ mark }) => mark?.startsWith('run'))))(
+    '%s can be followed',
+    (page) => {
+      const own = `packed/${page.replace(/\W/g, '-')}`;
+      mkdirSync(path(own));
+      write(`${own}/package.json`, '{ "type": "module" }');
+      symlinkSync(path('packed/node_modules'), path(`${own}/node_modules`));
+      for (const { mark, text } of blocksIn(page)) {
+        const name = /^run: (\S+)$/.exec(mark ?? '')?.[1];
+        if (name) write(`${own}/${name}`, text);
+        if (mark === 'run' || name?.endsWith('.mjs')) succeeds(name ? `node ${name}` : text, path(own));
+      }
+    },
   );
-  const blocksIn = (page) => [
-    ...readFileSync(join(ROOT, page), 'utf8').matchAll(/<!-- run(?:: (\S+))? -->\n```\w*\n(.*?)```/gs),
-  ];
-  test.each(pages.filter((page) => blocksIn(page).length > 0))('%s', (page) => {
-    for (const [, name, text] of blocksIn(page)) {
-      if (name) write(`packed/${name}`, text);
-      if (!name || name.endsWith('.mjs')) succeeds(name ? `node ${name}` : text, path('packed'));
-    }
-  });
 });
