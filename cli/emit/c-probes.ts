@@ -125,7 +125,8 @@ static size_t on(int thread, size_t index) {
   if (last_block != NONE) steps_done[last_block]++;
   last_block = NONE;
   /* Threads that are started together set off together. */
-  while (self == 0 && released < started) running == started ? released = started : sched_yield();
+  while (self == 0 && running < started) sched_yield();
+  if (self == 0 && released < started) released = started;
   size_t earlier = steps_met[index]++;
   if (thread != self || index == NONE) return NONE;
   while (steps_done[index] != earlier) sched_yield();

@@ -178,7 +178,7 @@ test('threads hand blocks over, and meet', () => {
     void my_free(void *block) { pthread_mutex_lock(&lock), *(void **)block = list, list = block, pthread_mutex_unlock(&lock); }\n`,
   );
   build('cc', ...STRICT, '-pthread', '-DRACES=1', '-o', 'races', 'race.c', 'list.c');
-  build('cc', ...STRICT, '-pthread', '-DRACES=0', '-DSECONDS=0', '-o', 'locks', 'race.c', 'list.c');
+  build('clang', ...STRICT, '-pthread', '-DRACES=0', '-DSECONDS=0', '-o', 'locks', 'race.c', 'list.c');
   expect(run('races', '').status).not.toBe(0);
   expect(run('locks', '').status).toBe(0);
   expect(oracle(['replay', file, '--emit', 'rust']).stderr).toContain('use --emit c');
