@@ -33,7 +33,7 @@ export function allocatorVector({ operations }: Trace): AllocatorVector {
     const held = 'object' in operation ? state.blocks.get(operation.object)?.alignment : undefined;
     const alignment = Math.max(16, 'alignment' in operation ? operation.alignment : (held ?? 0));
     const start = Math.ceil(top / alignment) * alignment;
-    const address = size === undefined ? undefined : start - (errs && index % 5 === 4 ? 9 : 0);
+    const address = size === undefined ? undefined : start - (errs && (index % 5 === 4 || alignment > 16) ? 9 : 0);
     const { state: after, events } = stepAllocator(state, operation, address);
     const refused = refusalIn(events)?.code;
     if (size !== undefined) top = start + size;
