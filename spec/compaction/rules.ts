@@ -172,6 +172,8 @@ export const COMPACTION_RULES = {
       'Chunks are whole blocks, and none has more live words ' +
       'than an even share and one block. A block waits for just the objects that lie where its own will go.',
     source: paper('section 3.6'),
+    departure:
+      'In the implementation each worker takes two chunks: one of the blocks that stay, and one of those that move.',
   },
   'src.worker-failure-is-an-error': {
     statement:

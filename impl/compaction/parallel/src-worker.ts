@@ -130,10 +130,11 @@ export class SrcWorker extends Src {
   }
 
   private forwardAndAdjustChunk(): void {
-    const chunk = chunkOf(
-      this.summaries.flatMap(({ blocks }) => blocks),
-      this.index,
-      this.settings.workers,
+    const blocks = this.summaries.flatMap((summary) => summary.blocks);
+    const stays = ({ space, firstLive }: LiveBlock): boolean => firstLive < this.summaries[space].prefixEnd;
+    // An object that moves costs several times as much as one that stays, so each kind is shared out by itself.
+    const chunk = [blocks.filter(stays), blocks.filter((block) => !stays(block))].flatMap((kind) =>
+      chunkOf(kind, this.index, this.settings.workers),
     );
     for (const block of chunk) this.forwardBlock(block);
     this.team.barrier();
