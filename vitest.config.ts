@@ -7,7 +7,8 @@ export default defineConfig({
     globalSetup: 'test/build.ts',
     maxWorkers: '100%',
     projects: [
-      { test: { ...shared, name: 'core', include: ['test/*.test.ts'] } },
+      // Loading the package anew for each file would take a third of the time.
+      { test: { ...shared, isolate: false, name: 'core', include: ['test/*.test.ts'] } },
       { test: { ...shared, name: 'slow', include: ['test/slow/*.test.ts'] } },
       { test: { ...shared, name: 'native', include: ['test/native/*.test.ts'] } },
     ],

@@ -47,7 +47,7 @@ test("an allocator vector has the model's answers", () => {
 });
 
 test('generated allocator vectors fit the schema, and have every sort of answer', () => {
-  const vectors = Array.from({ length: 30 }, (_, index) => allocatorVector(caseAt(arbitraryVectorTrace(), 1, index)));
+  const vectors = Array.from({ length: 100 }, (_, index) => allocatorVector(caseAt(arbitraryVectorTrace(), 1, index)));
   const file = JSON.parse(JSON.stringify({ ...VECTORS_FORMAT, seed: 1, vectors }));
   expect(vectorsSchema.parse(file)).toEqual(file);
   for (const fact of [/"refused"/, /"isMisaligned":true/, /"overlaps":\["/, /"arena-rewind"/, /"realloc-sized"/])

@@ -15,12 +15,6 @@ test('every heap of up to 3 objects, with and without a dense prefix, in every s
   expect(cases).toBe(2 * [0, 1, 2, 3].reduce((sum, n) => sum + closedFormula(n), 0));
 });
 
-test('every heap of up to 2 objects with weak fields, ephemerons, finalizers and pins', async () => {
-  const [{ heaps, counterexamples }] = await explore(['weak-and-pinned']);
-  expect(counterexamples).toEqual([]);
-  expect(heaps).toBe([0, 1, 2].reduce((sum, n) => sum + (4 * (1 + 2 * n + n * n)) ** n * 2 ** n, 0));
-});
-
 test('the numbering gives each heap once', () => {
   const { count, graphAt } = heapsWithin({ objects: 2, references: 2 });
   expect(new Set(Array.from({ length: count }, (_, index) => JSON.stringify(graphAt(index, 0)))).size).toBe(

@@ -16,33 +16,13 @@ import { initialMemory, slide, step } from '../model/index.js';
 import { heapDifference } from '../properties/compaction/rules/heap-difference.js';
 import { arbitraryTrace } from '../properties/index.js';
 import { layOut, OracleError, parseHeap, parseTrace } from '../spec/index.js';
-import { ROOT, thrownBy, workspace } from './helpers.js';
+import { thrownBy } from './helpers.js';
 
-const { spawn } = workspace();
 const oldSpace = (capacityWords) => ({
   spaces: [{ role: 'old', capacityWords, deadRatio: 0 }],
   roots: 2,
   tenuringAge: 1,
   largeWords: 99,
-});
-
-test('every collector moves a chain of 5 million objects', () => {
-  const script = `
-    import { Compressor, Jonkers, Lisp2, Mutator, Src } from 'heap-oracle/impl';
-    import { ParallelSrc } from 'heap-oracle/impl/parallel';
-    for (const Collector of [Lisp2, Jonkers, Src, Compressor, ParallelSrc]) {
-      const mutator = new Mutator(${JSON.stringify(oldSpace(20_000_010))}, { collector: (heap) => new Collector(heap), shared: true });
-      mutator.allocate(1, 0, 3);
-      for (let count = 1; count <= 5e6; count++) {
-        mutator.allocate(1, 1, 1), mutator.store(1, 0, 0), mutator.set(1, 0, count), mutator.copy(0, 1);
-      }
-      mutator.collectFull();
-      let left = 5e6;
-      while (left > 0 && mutator.get(1, 0) === left--) mutator.load(1, 1, 0);
-      console.log(mutator.heap.spaces[0].top, left);
-    }`;
-  const { stdout, stderr } = spawn(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT });
-  expect(stdout + stderr).toBe('20000000 0\n'.repeat(5));
 });
 
 test.each([Lisp2, Jonkers, Src, Compressor])('a full heap is a typed error and stays usable under %o', (Collector) => {

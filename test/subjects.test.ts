@@ -34,9 +34,9 @@ describe('a subject', () => {
     ],
     ['never answers', (size) => new Promise((resolve) => size > 99 || resolve(null))],
   ])('that %s is shrunk too', async (_, wait) => {
-    expect(await found(subjectWith({ malloc: (size) => wait(size) ?? null }), { timeoutMs: 100 })).toEqual([
-      ['subject.never-hangs', 'malloc a 100'],
-    ]);
+    expect(
+      await found(subjectWith({ malloc: (size) => wait(size) ?? null }), { timeoutMs: 100, stopAtFirst: true }),
+    ).toEqual([['subject.never-hangs', 'malloc a 100']]);
   });
 
   test('that refuses everything breaks no rule, and passes none either', async () => {

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { explore } from '../../properties/explore.js';
 import { ROOT, workspace } from '../helpers.js';
 
 const { json, oracle, patched, path, write } = workspace();
@@ -87,4 +88,10 @@ test('a subject that drains many retired clocks in turns is given the time', () 
     write('retired.trace', threads.join('\n')),
   );
   expect([status, subjects[0].checked['short-term.orphans-drain'] > 0]).toEqual([0, true]);
+});
+
+test('every heap of up to 2 objects with weak fields, ephemerons, finalizers and pins', async () => {
+  const [{ heaps, counterexamples }] = await explore(['weak-and-pinned']);
+  expect(counterexamples).toEqual([]);
+  expect(heaps).toBe([0, 1, 2].reduce((sum, n) => sum + (4 * (1 + 2 * n + n * n)) ** n * 2 ** n, 0));
 });

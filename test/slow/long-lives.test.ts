@@ -49,3 +49,28 @@ test("so is an entry of the reaps' table", () => {
     console.log(handles.every(Number.isSafeInteger), new Set(handles).size, handles.map((handle) => (-handle - 1) % 2 ** 27).join(''));`;
   expect(printedBy(script)).toBe('true 8 00001111');
 });
+
+test('every collector moves a chain of 5 million objects', () => {
+  const layout = {
+    spaces: [{ role: 'old', capacityWords: 20_000_010, deadRatio: 0 }],
+    roots: 2,
+    tenuringAge: 2,
+    largeWords: 64,
+  };
+  const script = `
+    import { Compressor, Jonkers, Lisp2, Mutator, Src } from 'heap-oracle/impl';
+    import { ParallelSrc } from 'heap-oracle/impl/parallel';
+    for (const Collector of [Lisp2, Jonkers, Src, Compressor, ParallelSrc]) {
+      const mutator = new Mutator(${JSON.stringify(layout)}, { collector: (heap) => new Collector(heap), shared: true });
+      mutator.allocate(1, 0, 3);
+      for (let count = 1; count <= 5e6; count++) {
+        mutator.allocate(1, 1, 1), mutator.store(1, 0, 0), mutator.set(1, 0, count), mutator.copy(0, 1);
+      }
+      mutator.collectFull();
+      let left = 5e6;
+      while (left > 0 && mutator.get(1, 0) === left--) mutator.load(1, 1, 0);
+      console.log(mutator.heap.spaces[0].top, left);
+    }`;
+  const { stdout, stderr } = spawn(process.execPath, ['--input-type=module', '-e', script], { cwd: ROOT });
+  expect(stdout + stderr).toBe('20000000 0\n'.repeat(5));
+});
