@@ -33,12 +33,10 @@ export function weakSlotsOf(memory: Int32Array, object: Address, { weak, ephemer
 
 export class ExtrasTable {
   private entries = new Map<Address, Extras>();
+  /** A field, since the mutator asks at each access to data. */
+  isEmpty = true;
   /** The objects whose finalizers the last collection found due, in address order. */
   private due: Address[] = [];
-
-  get isEmpty(): boolean {
-    return this.entries.size === 0;
-  }
 
   of(object: Address): Extras {
     return this.isEmpty ? NO_EXTRAS : (this.entries.get(object) ?? NO_EXTRAS);
@@ -48,6 +46,7 @@ export class ExtrasTable {
     const extras = { ...this.of(object), ...change };
     if (extras.weak + extras.ephemerons > 0 || extras.pinned || extras.finalizer) this.entries.set(object, extras);
     else this.entries.delete(object);
+    this.isEmpty = this.entries.size === 0;
   }
 
   takeDue(): Address[] {
@@ -69,6 +68,7 @@ export class ExtrasTable {
       if (destination !== undefined) entries.set(destination, extras);
     }
     this.entries = entries;
+    this.isEmpty = entries.size === 0;
     this.due = due.map((object) => destinations.get(object) as Address).sort((left, right) => left - right);
   }
 }

@@ -331,8 +331,10 @@ export class Mutator {
   }
 
   private dataWord(owner: number, index: number): Address {
+    const { memory, extras } = this.heap;
     const object = this.held(owner);
-    const count = this.weakSlots(object).start - object - HEADER_WORDS;
+    let count = sizeOf(memory, object) - HEADER_WORDS - referenceCountOf(memory, object);
+    if (!extras.isEmpty) count = this.weakSlots(object).start - object - HEADER_WORDS;
     if (!isWhole(index, 0, count - 1)) throw new OracleError('bad-index', `r${owner} has no data word ${index}`);
     return object + HEADER_WORDS + index;
   }

@@ -71,7 +71,7 @@ export class Scavenger {
     for (let index = 0; index < length; index++) this.evacuate(items[index]);
     this.evacuateRemembered();
     this.scanCopies();
-    this.settleExtras(special);
+    if (special.length > 0) this.settleExtras(special);
     for (const space of this.young) if (space !== this.toSpace) space.top = space.start;
     for (const [object, header] of pinnedHeaders) this.keepInPlace(object, header);
     return true;
