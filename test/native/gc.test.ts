@@ -34,7 +34,7 @@ const check = (command, ...more) =>
     ...(more.length > 0 ? more : ['--runs', '100']),
   ]);
 
-const BY_LINES = ['methods.update(script=_run_script)', 'pass'];
+const BY_LINES = ['[*methods, "script"]', 'methods'];
 
 test.each([
   ['C', () => starter('c')],
