@@ -102,6 +102,11 @@ export async function readCounterexampleFile(input: Input): Promise<Counterexamp
   return parseCounterexample(await counterexampleText(input));
 }
 
+/** It ends with a walk, or a broken graph that the program never reads would pass. */
 export async function readGcFile(input: Input): Promise<GcProgram> {
-  return parseGcProgram(await typedLines(input));
+  const program = parseGcProgram(await typedLines(input));
+  const { operations } = program;
+  return operations.at(-1)?.type === 'verify'
+    ? program
+    : { ...program, operations: [...operations, { type: 'verify' }] };
 }

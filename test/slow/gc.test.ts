@@ -4,6 +4,7 @@ import { checksFor, FAULTS } from '../../properties/families.js';
 import { unhurried } from '../../properties/gc/checks-for.js';
 import { HOSTS, toySubject } from '../../properties/gc/faults/hosts.js';
 import { MarkSweep } from '../../properties/gc/faults/mark-sweep.js';
+import { parseGcProgram } from '../../spec/gc/program.js';
 import { GC_RULES } from '../../spec/gc/rules.js';
 import { ROOT, testBuiltIn, workspace } from '../helpers.js';
 
@@ -84,9 +85,39 @@ test('the starter passes; with a bug it fails, and its program replays on a corr
   expect(oracle(['replay', violations[0].file, '--module', `${ROOT}/examples/typescript/gc.ts`]).status).toBe(0);
   const typed = write('own.gc', 'gc\nallocate r0 3 1\nallocate r1 0 1\nstore r0 2 r1\ncopy r1 null\ncollect\n');
   expect(json(['check', '--module', wrong, '--case', typed, '--out', 'own']).violations).toHaveLength(1);
+  const forgetful = write(
+    'forgetful.mjs',
+    `export default { kind: 'gc', name: 'forgetful', open() {
+      const roots = [];
+      const idle = () => {};
+      return { allocate: (root, id) => (roots[root] = id), copy: (to, from) => (roots[to] = roots[from]),
+        load: (to) => (roots[to] = null), read: (root) => roots[root], store: idle, write: idle, collect: idle };
+    } };`,
+  );
+  // The program reads nothing, so only the walk that is added to it can tell.
+  const [unread] = json(['check', '--module', forgetful, '--case', typed, '--out', 'own']).violations;
+  expect(unread.rule).toBe('gc.reachable-graph-is-preserved');
   expect(oracle(['replay', typed]).stdout).toContain('object 2');
   expect(oracle(['replay', write('far.gc', 'gc\ncopy r99 null')])).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('it uses r99'),
   });
+});
+
+test('a subject with a gauge is not told that it needs one', async () => {
+  const reasonWith = async (shows) =>
+    (await campaign(toySubject('toy', MarkSweep, { shows }), 0)).notChecked['gc.garbage-is-reclaimed'];
+  expect(await reasonWith([])).toContain('a gauge');
+  expect(await reasonWith(['usedBytes'])).toBe('no case put it to the test');
+});
+
+test('a walk asks again for the hash of an object that only a field holds', async () => {
+  class Rehashing extends MarkSweep {
+    asked = 0;
+    hash = () => this.asked++;
+  }
+  const lines = 'allocate r0 1 1; allocate r1 0 1; hash r1; store r0 0 r1; copy r1 null; verify'.split(';');
+  const checks = await checksFor(toySubject('toy', Rehashing));
+  const { counterexamples } = await runCampaign(checks, { runs: 0, cases: [parseGcProgram(lines)] });
+  expect(counterexamples.map(({ violation }) => violation.rule)).toEqual(['gc.hashes-never-change']);
 });

@@ -29,6 +29,24 @@ function tuckAway(writer: Writer, from: number): void {
   if (holder !== from) writer.drop(from);
 }
 
+/** The same, but the holder may also be new, and may be a weak reference or an ephemeron. */
+function handOver(writer: Writer, from: number): void {
+  const { dice } = writer;
+  const key = writer.rootWith((object) => object !== writer.at(from));
+  const root = writer.freeRoot(from, key);
+  const holder = dice.pick(['old', 'old', 'old', 'new', 'weak', 'ephemeron', 'ephemeron'] as const);
+  if (holder === 'new') {
+    writer.allocate(root, { references: 1 });
+    writer.store(root, writer.field(root), from);
+  }
+  const isHeld =
+    holder === 'new' ||
+    (holder === 'weak' && writer.add({ type: 'allocateWeak', root, target: from })) ||
+    (holder === 'ephemeron' && writer.add({ type: 'allocateEphemeron', root, key, value: from }));
+  if (!isHeld) tuckAway(writer, from);
+  else if (root !== from) writer.drop(from);
+}
+
 /** A few lines each: single operations, and the idioms that barriers exist for. */
 const MOVES: Readonly<Record<string, Move>> = {
   allocate: { weight: 10, phases: ['build'], write: (writer) => writer.allocate(writer.freeRoot()) },
@@ -95,14 +113,14 @@ const MOVES: Readonly<Record<string, Move>> = {
     },
   },
   'an object changes holders': {
-    weight: 5,
+    weight: 8,
     phases: ['race'],
     write(writer) {
       const root = writer.rootWith(({ references }) => references.some(Boolean));
       const [to, index] = [writer.freeRoot(root), writer.fullField(root)];
       if (!writer.add({ type: 'load', to, root, index })) return;
       writer.store(root, index, writer.dice.chance(0.7) ? null : writer.rootWith());
-      if (writer.dice.chance(0.7)) tuckAway(writer, to);
+      if (writer.dice.chance(0.8)) handOver(writer, to);
     },
   },
   'a store deep in the graph': {
@@ -128,6 +146,37 @@ const MOVES: Readonly<Record<string, Move>> = {
     write(writer) {
       const root = writer.freeRoot();
       writer.repeat(writer.dice.skewed(2, 100), () => writer.allocate(root));
+    },
+  },
+  'a holder is given one new object after another, with collections between': {
+    weight: 2,
+    phases: ['race'],
+    isCostly: true,
+    write(writer) {
+      const root = writer.holder();
+      const from = writer.freeRoot(root);
+      for (let left = writer.dice.int(2, 3); left > 0; left--) {
+        writer.allocate(from);
+        writer.store(root, writer.field(root), from);
+        writer.drop(from);
+        if (left > 1) writer.collectSomehow();
+      }
+    },
+  },
+  'an object is left to garbage that waits for its finalizers': {
+    weight: 2,
+    phases: ['build', 'race'],
+    isCostly: true,
+    needs: 'setFinalizer',
+    write(writer) {
+      const from = writer.rootWith(({ kind }) => kind !== 'plain' || writer.dice.chance(0.3));
+      const root = writer.freeRoot(from);
+      writer.repeat(writer.dice.skewed(1, 12), () => {
+        writer.allocate(root, { references: 1 });
+        writer.add({ type: 'setFinalizer', root });
+        writer.store(root, writer.field(root), from);
+      });
+      writer.drop(root, from);
     },
   },
   collect: { weight: 1, isCostly: true, write: (writer) => writer.add({ type: 'collect' }) },
@@ -156,7 +205,7 @@ const MOVES: Readonly<Record<string, Move>> = {
     write(writer) {
       const root = writer.rootWith(({ kind }) => kind === 'weak');
       const to = writer.freeRoot(...(writer.dice.chance(0.9) ? [root] : []));
-      if (writer.add({ type: 'deref', to, root }) && writer.dice.chance(0.3)) tuckAway(writer, to);
+      if (writer.add({ type: 'deref', to, root }) && writer.dice.chance(0.4)) handOver(writer, to);
     },
   },
   ephemeron: {

@@ -1,11 +1,20 @@
 import { GC_METHOD_NAMES, type GcMethod } from '../../../spec/gc/operations.js';
 import { DEFAULT_GC_LIMITS, type GcLimits, type GcProgram } from '../../../spec/gc/program.js';
-import { CaseArbitrary, type Dice, diceFor } from '../../engine/arbitrary.js';
+import { CaseArbitrary, type Dice, diceFor, times } from '../../engine/arbitrary.js';
 import { gcReducer } from '../reduce.js';
 import { ROUNDS_OF_A_LEAK } from '../rules/gauges.js';
 import type { GcOffer } from '../subject.js';
 import { mixFor } from './moves.js';
-import { ephemeronChain, LISTS, loners, STRUCTURES } from './structures.js';
+import {
+  ballast,
+  ephemeronChain,
+  everyLength,
+  LISTS,
+  loners,
+  manyHolders,
+  migration,
+  STRUCTURES,
+} from './structures.js';
 import { Writer } from './writer.js';
 
 export type Generate = (dice: Dice, offer: GcOffer, index: number) => GcProgram;
@@ -30,38 +39,107 @@ function addMoves(move: () => void, count: number): void {
   for (let left = count; left > 0; left--) move();
 }
 
+/** Enough to write over a small nursery. */
+const MOST_CHURN_WORDS = 8192;
+
+/** What was freed or left behind by mistake reads well until its memory is used again. */
+function churn(writer: Writer): void {
+  const { dice, limits } = writer;
+  const root = writer.leastRoot();
+  const words = Math.min(writer.wordsAllocated, MOST_CHURN_WORDS);
+  // A free list gives a hole to an object of its shape, and a bump pointer to any.
+  const shapes = writer.liveShapes(4);
+  writer.repeat(dice.int(1, Math.min(20, writer.allocations)), () => {
+    for (const shape of shapes) writer.allocate(root, {}, shape);
+  });
+  const filler = { references: 0, words: Math.min(limits.maxData, dice.int(16, 48)) };
+  writer.repeat(Math.min(300, Math.ceil(words / filler.words)), () => writer.allocate(root, {}, filler));
+}
+
 /** A full collection may mend or hide what a young or an unfinished one has done, so those are looked at first. */
 function finish(writer: Writer): GcProgram {
   const { dice } = writer;
-  const hashed = writer.roots.filter((root) =>
-    writer.program.operations.some((line) => line.type === 'hash' && line.root === root),
-  );
-  if (dice.chance(0.4)) writer.add({ type: 'minor' });
+  const isYoung = writer.offers('minor') && dice.chance(0.6);
+  // It takes two collections for a semispace to be used again.
+  if (isYoung)
+    writer.repeat(dice.pick([1, 2, 2, 3, 4]), () => {
+      writer.add({ type: 'minor' });
+      if (dice.chance(0.8)) churn(writer);
+    });
   if (writer.offers('step') && dice.chance(0.5))
     writer.repeat(dice.int(1, 4), () => writer.add({ type: 'step', work: 1000 }));
-  if (dice.chance(0.3)) writer.direct('verify');
-  writer.add({ type: 'collect' });
-  // What was freed by mistake reads well until its memory is used again, most likely by an object of its shape.
-  if (dice.chance(0.8)) {
-    const root = writer.leastRoot();
-    const count = dice.int(1, Math.min(40, writer.allocations));
-    const shapes = writer.liveShapes(4);
-    writer.repeat(count, () => {
-      for (const shape of shapes) writer.allocate(root, {}, shape);
-    });
-  }
+  // A walk leaves out weak reads whose answer is open.
+  if (dice.chance(0.3)) for (const root of writer.roots) writer.add({ type: 'deref', to: writer.leastRoot(), root });
+  if (dice.chance(isYoung ? 0.7 : 0.2)) writer.direct('verify');
+  writer.repeat(dice.pick([1, 1, 2]), () => {
+    writer.add({ type: 'collect' });
+    if (dice.chance(0.8)) churn(writer);
+  });
   writer.direct('verify');
-  for (const root of hashed) writer.add({ type: 'hash', root });
   return writer.program;
 }
 
-export const smallProgram: Generate = (dice, offer, index) =>
-  dice.weighted<Generate>([
-    [12, freeProgram],
+export const smallProgram: Generate = (dice, offer, index) => {
+  if (index % SWEEP_EVERY === SWEEP_EVERY - 1) return sweep(dice, offer, Math.floor(index / SWEEP_EVERY));
+  if (index % CROWD_EVERY === 0 && index > SWEEP_EVERY) return crowd(dice, offer, index);
+  return dice.weighted<Generate>([
+    [10, freeProgram],
     [12, race],
+    [offer.methods.has('pin') || offer.methods.has('hash') ? 3 : 1, neighbours],
     [Number(offer.methods.has('usedBlocks') || offer.methods.has('usedBytes')), () => rounds(dice, offer, false)],
-    [index < 50 ? 0 : 1, structures(() => dice.pick([dice.int(5, 40), dice.int(20, 300)]))],
+    [index < 30 ? 0 : 1, structures(() => dice.pick([dice.int(5, 40), dice.int(20, 300)]))],
   ])(dice, offer, index);
+};
+
+const CROWD_EVERY = 12;
+const SWEEP_EVERY = 16;
+const SWEPT_AT_ONCE = { words: 64, references: 20 };
+
+/** Enough objects to overflow a collector's small tables, and to fill a small nursery with survivors. */
+const crowd: Generate = (dice, offer) => {
+  const writer = new Writer(dice, offer, 6);
+  const count = dice.pick([dice.int(70, 150), dice.int(150, 400)]);
+  const isRoomy = writer.roots.length >= 5 && offer.limits.maxReferences >= 2;
+  const roots = dice.shuffled(writer.roots);
+  dice.weighted<() => void>([
+    [2, () => addStructure(writer, count)],
+    [isRoomy && writer.offers('minor') ? 3 : 0, () => manyHolders(writer, count, roots)],
+    [isRoomy && writer.offers('step') ? 2 : 0, () => migration(writer, count >> 1, roots)],
+  ])();
+  return finish(writer);
+};
+
+/** Lengths in turn, since any one may be the edge of a size class or of a header's field. */
+function sweep(dice: Dice, offer: GcOffer, turn: number): GcProgram {
+  const writer = new Writer(dice, offer, 3);
+  const part = turn % 2 === 0 ? 'words' : 'references';
+  const most = Math.min(part === 'words' ? offer.limits.maxData : offer.limits.maxReferences, 1030);
+  const count = Math.min(SWEPT_AT_ONCE[part], Math.ceil(most / 8));
+  const first = count * Math.floor(turn / 2);
+  everyLength(writer, part, dice.shuffled(times(count, (more) => 1 + ((first + more) % most))));
+  return finish(writer);
+}
+
+/** Small objects side by side, with no zero in them. Round by round some die, and some are hashed, pinned or let go. */
+const neighbours: Generate = (dice, offer) => {
+  const writer = new Writer(dice, offer, dice.pick([6, 12, 24]));
+  const [hashes, pins, deaths] = times(3, () => dice.pick([0.1, 0.25, 0.5]));
+  const [references, words] = [dice.int(0, 2), dice.int(2, 4)];
+  for (let left = dice.int(2, 4); left > 0; left--) {
+    for (const root of writer.roots) {
+      if (!writer.at(root)) {
+        writer.allocate(root, {}, { references: dice.int(0, references), words: dice.int(1, words) });
+        for (let index = 1; index < words; index++) writer.add({ type: 'write', root, index, number: writer.word() });
+        if (dice.chance(0.2)) writer.store(root, writer.field(root), writer.anyRoot());
+      }
+      if (dice.chance(hashes)) writer.add({ type: 'hash', root });
+      if (dice.chance(pins) && !writer.add({ type: 'pin', root })) writer.add({ type: 'unpin', root });
+    }
+    writer.drop(...writer.roots.filter(() => dice.chance(deaths)));
+    writer.collectSomehow();
+  }
+  return finish(writer);
+};
 
 /** It takes new dice, since the small program with the same index has had these. */
 export const laterProgram: Generate = (dice, offer) => smallProgram(diceFor(dice.int(0, 2 ** 31 - 1)), offer, LATE);
@@ -78,6 +156,7 @@ const race: Generate = (dice, offer, index) => {
   }
   if (dice.chance(0.5)) addMoves(build, dice.int(1, 6));
   const isSliced = writer.offers('step') && (!writer.offers('minor') || dice.chance(0.6));
+  if (isSliced && dice.chance(0.4)) ballast(writer, dice.int(10, 60));
   const slices = (): void => writer.repeat(dice.skewed(1, 12), () => writer.add({ type: 'step', work: 1 }));
   for (let left = dice.int(1, 6); left > 0; left--) {
     if (isSliced && dice.chance(0.9)) slices();
@@ -106,7 +185,10 @@ function addStructure(writer: Writer, count: number): void {
   const [head, next = head, extra = next] = roots;
   if (writer.offers('lookup') && roots.length >= 6 && limits.maxReferences >= 2 && dice.chance(0.2))
     ephemeronChain(writer, Math.min(count, dice.skewed(2, 300)), roots);
-  else dice.pick(Object.values(STRUCTURES))(writer, count, [head, next, extra]);
+  else if (roots.length >= 4 && limits.maxReferences >= 2 && dice.chance(0.2)) {
+    manyHolders(writer, Math.min(count, 1000), roots);
+    return;
+  } else dice.pick(Object.values(STRUCTURES))(writer, count, [head, next, extra]);
   if (next !== head && dice.chance(0.7)) writer.drop(next, extra);
   else if (dice.chance(0.7)) writer.drop(head, next);
 }
@@ -188,15 +270,31 @@ function rounds(dice: Dice, offer: GcOffer, hasBulk: boolean): GcProgram {
   return writer.program;
 }
 
+/** Enough collections for an age or an epoch of eight bits to wrap around. */
+const MANY_COLLECTIONS = 270;
+
+/** A graph that is left alone while it grows very old. */
+function survivors(dice: Dice, offer: GcOffer): GcProgram {
+  const writer = new Writer(dice, offer, dice.pick([6, 8]));
+  ballast(writer, dice.int(2, 5));
+  addMoves(mixFor(writer, 'build'), dice.int(5, 20));
+  writer.repeat(MANY_COLLECTIONS, () => {
+    writer.add({ type: 'collect' });
+    if (dice.chance(0.5)) writer.add({ type: 'minor' });
+  });
+  addMoves(mixFor(writer, 'race'), dice.int(0, 6));
+  return finish(writer);
+}
+
 /** The same few moves for very long. */
 export const marathon: Generate = (dice, offer, index) => {
   if (index % 4 === 0) return rounds(dice, offer, true);
+  if (index % 8 === 2) return survivors(dice, offer);
   const writer = new Writer(dice, offer, dice.pick([3, 4, 6]));
   const move = mixFor(writer, 'cheap');
   addMoves(move, dice.int(3, 20));
-  // Enough collections for an age or an epoch of eight bits to wrap around.
   const isOfCollections = index % 4 === 3;
-  writer.repeat(isOfCollections ? 270 : dice.int(2, 8), () => {
+  writer.repeat(isOfCollections ? MANY_COLLECTIONS : dice.int(2, 8), () => {
     writer.repeat(isOfCollections ? 1 : dice.skewed(20, 500), () => addMoves(move, dice.int(2, 10)));
     writer.collectSomehow();
   });

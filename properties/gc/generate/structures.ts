@@ -1,3 +1,4 @@
+import { times } from '../../engine/arbitrary.js';
 import type { Shape, Writer } from './writer.js';
 
 type Roots = readonly [head: number, next: number, extra: number];
@@ -19,13 +20,16 @@ function prepend(writer: Writer, head: number, next: number, shape: Shape, link:
   writer.always({ type: 'copy', to: head, from: next });
 }
 
-/** Something that a node holds, in `extra`. */
-function cargo(writer: Writer, node: number, extra: number): void {
+/** Something that a node holds, in `extra`. If it is weak, it refers to one of `known` or to a new object. */
+function cargo(writer: Writer, extra: number, ...known: readonly number[]): void {
   const { dice } = writer;
   writer.allocate(extra, {}, nodeShape(writer, 0));
   if (dice.chance(0.3)) writer.add({ type: 'setFinalizer', root: extra });
-  if (dice.chance(0.15)) writer.add({ type: 'allocateWeak', root: extra, target: dice.pick([node, extra]) });
-  else if (dice.chance(0.2)) writer.add({ type: 'allocateEphemeron', root: extra, key: node, value: extra });
+  if (dice.chance(0.5)) writer.add({ type: 'hash', root: extra });
+  if (dice.chance(0.35))
+    writer.add({ type: 'allocateWeak', root: extra, target: dice.pick([...known, ...known, extra]) });
+  else if (dice.chance(0.3))
+    writer.add({ type: 'allocateEphemeron', root: extra, key: dice.pick(known), value: extra });
 }
 
 export const STRUCTURES: Readonly<Record<string, Structure>> = {
@@ -35,7 +39,7 @@ export const STRUCTURES: Readonly<Record<string, Structure>> = {
     writer.repeat(count, () => {
       prepend(writer, head, next, shape, link);
       if (shape.references < 2 && writer.dice.chance(0.6)) return;
-      cargo(writer, head, extra);
+      cargo(writer, extra, head);
       if (shape.references > 1) writer.store(head, (link + 1) % shape.references, extra);
     });
   },
@@ -55,16 +59,17 @@ export const STRUCTURES: Readonly<Record<string, Structure>> = {
   },
   'a list of wide objects'(writer, count, [head, next, extra]) {
     const most = Math.min(writer.limits.maxReferences, 300);
-    const references = writer.dice.pick([most, writer.dice.int(Math.min(2, most), most)]);
+    const references = writer.dice.pick([most, writer.dice.int(Math.min(2, most), most), Math.min(most, 70)]);
     const link = writer.index(references);
     const isDeep = writer.dice.chance(0.5);
     const leaf = isDeep ? nodeShape(writer, 1) : SMALL;
-    writer.repeat(Math.ceil(count / Math.max(1, 2 * references)), () => {
+    // What overflows a mark stack must do so again while the collector recovers.
+    writer.repeat(Math.max(writer.dice.int(2, 5), Math.ceil(count / Math.max(1, 2 * references))), () => {
       prepend(writer, head, next, { references, words: 1 }, link);
       for (let index = 0; index < references; index++) {
         if (index === link) continue;
         writer.allocate(next, {}, leaf);
-        if (isDeep) cargo(writer, next, extra);
+        if (isDeep) cargo(writer, extra, next, head);
         if (isDeep) writer.store(next, 0, extra);
         writer.store(head, index, next);
       }
@@ -113,6 +118,81 @@ export function loners(writer: Writer, count: number, [head, next, extra]: Roots
     writer.always({ type: 'deref', to: extra, root: extra });
     writer.always({ type: 'load', to: next, root: next, index: 0 });
   });
+}
+
+/** A list whose nodes are all given something new at once, again and again. That is what overflows a remembered set. */
+export function manyHolders(writer: Writer, count: number, [head, node, extra, shared]: readonly number[]): void {
+  const { dice } = writer;
+  const shape = nodeShape(writer, 2);
+  const [link, ...slots] = dice.shuffled(times(shape.references, (index) => index));
+  const load = (holder: number): void => {
+    cargo(writer, extra, holder, shared);
+    writer.always({ type: 'store', root: holder, index: dice.pick(slots), from: extra });
+  };
+  writer.allocate(shared, {}, SMALL);
+  // Each line of a `repeat` is drawn once, so several nodes to a round make a mixed crowd.
+  const forEachNode = (body: () => void): void => writer.repeat(Math.ceil(count / 4), () => times(4, body));
+  forEachNode(() => {
+    prepend(writer, head, node, shape, link);
+    if (dice.chance(0.7)) load(head);
+  });
+  for (let left = dice.pick([0, 1, 1, 2]); left > 0; left--) {
+    writer.repeat(dice.pick([1, 1, 4]), () => writer.add({ type: 'collect' }));
+    if (dice.chance(0.5)) writer.collectSomehow();
+    writer.allocate(shared, {}, SMALL);
+    writer.add({ type: 'copy', to: node, from: head });
+    forEachNode(() => {
+      load(node);
+      writer.always({ type: 'load', to: node, root: node, index: link });
+    });
+  }
+  writer.drop(extra);
+}
+
+/** One by one, objects leave a list for new holders in another, while collections begin and end. */
+export function migration(writer: Writer, count: number, [source, head, next, moved, key]: readonly number[]): void {
+  const { dice } = writer;
+  const node = { references: 2, words: 1 };
+  const [link, slot] = dice.shuffled([0, 1]);
+  const kinds = dice.shuffled(['plain', 'allocateWeak', 'allocateEphemeron'] as const).slice(dice.int(0, 2));
+  const rounds = Math.ceil(count / kinds.length);
+  writer.allocate(key, {}, SMALL);
+  writer.repeat(rounds * kinds.length, () => {
+    prepend(writer, source, next, node, link);
+    writer.allocate(moved, {}, SMALL);
+    writer.store(source, slot, moved);
+  });
+  writer.repeat(rounds, () => {
+    for (const kind of kinds) {
+      writer.add({ type: 'step', work: dice.int(1, 4) });
+      writer.always({ type: 'load', to: moved, root: source, index: slot });
+      writer.always({ type: 'store', root: source, index: slot, from: null });
+      writer.always({ type: 'load', to: source, root: source, index: link });
+      if (kind === 'allocateWeak') writer.always({ type: kind, root: moved, target: moved });
+      if (kind === 'allocateEphemeron') writer.always({ type: kind, root: moved, key, value: moved });
+      prepend(writer, head, next, node, link);
+      writer.always({ type: 'store', root: head, index: slot, from: moved });
+    }
+  });
+}
+
+/** A list with one object of each length, in words or in references. */
+export function everyLength(writer: Writer, part: keyof Shape, lengths: readonly number[]): void {
+  const [head, next = head] = writer.roots;
+  for (const length of lengths) {
+    const shape = { references: 1, words: 1, [part]: length };
+    prepend(writer, head, next, shape, Math.max(0, shape.references - 1));
+    writer.add({ type: 'write', root: head, index: shape.words - 1, number: writer.word() });
+    if (writer.dice.chance(0.2)) writer.allocate(next, {}, SMALL);
+  }
+}
+
+/** A plain list, which keeps a marker busy while the program goes on. */
+export function ballast(writer: Writer, count: number): void {
+  const head = writer.freeRoot();
+  const next = writer.freeRoot(head);
+  writer.repeat(count, () => prepend(writer, head, next, { references: 1, words: 1 }, 0));
+  if (next !== head) writer.drop(next);
 }
 
 export const LISTS = Object.values(STRUCTURES).slice(0, 2);

@@ -23,6 +23,10 @@ export class Writer {
   private readonly variants: readonly number[];
   /** A finalizer on every object shows a wrong free at once, in a collector that reports none. */
   private readonly finalizesAll: boolean;
+  /** How often the line that is being written will run. */
+  private rounds = 1;
+  /** Fields and words so far, with two for each header. */
+  wordsAllocated = 0;
 
   constructor(
     readonly dice: Dice,
@@ -39,6 +43,7 @@ export class Writer {
       dice.weighted([
         [14, Math.min(most, dice.int(least, usual))],
         [2, dice.skewed(least, Math.min(most, 300))],
+        [1, Math.max(least, Math.min(most, 2 ** dice.int(2, 8) + dice.int(-2, 1)))],
         [1, Math.max(least, Math.min(most, 2000) - dice.int(0, 1))],
       ]);
     this.shapes = times(dice.pick([1, 2, 3, 6, 20]), (index) => ({
@@ -76,6 +81,8 @@ export class Writer {
   always(operation: GcOperation): void {
     if (!this.offers(operation.type)) return;
     this.lines.push(operation);
+    if (operation.type === 'allocate')
+      this.wordsAllocated += this.rounds * (2 + operation.references + operation.words);
     if (this.twin.makesSense(operation)) this.twin.apply(operation, this.twin.usualAnswer(operation));
   }
 
@@ -89,7 +96,10 @@ export class Writer {
 
   repeat(count: number, body: () => void): void {
     if (count > 1) this.lines.push({ type: 'repeat', times: count });
+    const { rounds } = this;
+    this.rounds *= Math.max(1, count);
     body();
+    this.rounds = rounds;
     if (count > 1) this.lines.push({ type: 'done' });
   }
 

@@ -33,6 +33,7 @@ export class Plan {
   /** Roots that the program does not name, which are the oracle's to use. */
   private readonly spare: number[] = [];
   private readonly hasFinalizers: boolean;
+  private readonly hashed = new Set<number>();
   private wasRefused = false;
 
   constructor(
@@ -80,12 +81,13 @@ export class Plan {
           loop = { start: loop.start, end: loop.end, round: loop.round + 1, times: loop.times, outer: loop.outer };
         } else loop = loop?.outer;
       } else if (operation.type === 'verify') {
-        for (const read of new Walk(this.twin, this.named, this.spare).operations())
+        for (const read of new Walk(this.twin, this.named, this.spare, this.hashed).operations())
           yield { operation: read, step, loop, purpose: 'walk' };
       } else if (operation.type === 'drain') {
         for (const part of this.drain()) yield { operation: part, step, loop, purpose: 'drain' };
       } else if (methods.has(operation.type) && this.twin.makesSense(operation)) {
         if (operation.type === 'unpin') yield { operation: { ...operation, type: 'address' }, step, loop };
+        if (operation.type === 'hash') this.hashed.add(this.twin.held(operation.root).id);
         yield { operation, step, loop };
         if (operation.type === 'pin') yield { operation: { ...operation, type: 'address' }, step, loop };
         if (operation.type === 'allocate' && this.twin.nextId === 2 && methods.has('usedBlocks'))

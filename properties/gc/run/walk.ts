@@ -40,6 +40,8 @@ export class Walk {
     private readonly twin: Twin,
     private readonly named: readonly number[],
     private readonly spare: readonly number[],
+    /** The ids of the objects whose hash the program has asked for. */
+    private readonly hashed: ReadonlySet<number>,
   ) {
     this.levels = [...spare];
     this.span();
@@ -74,6 +76,7 @@ export class Walk {
       for (let index = 1; index <= last; index++)
         if (index <= WORDS_AT_EACH_END || last - index < WORDS_AT_EACH_END || words[index] !== 0)
           yield { type: 'read', root, index };
+      if (this.hashed.has(place.object.id)) yield { type: 'hash', root };
       const largest = place.largestChild?.index;
       if (largest !== undefined) this.pending.push([place, largest]);
       for (let index = place.fields - 1; index >= 0; index--) if (index !== largest) this.pending.push([place, index]);
