@@ -14,6 +14,7 @@ import {
   manyHolders,
   migration,
   STRUCTURES,
+  weakFlood,
 } from './structures.js';
 import { Writer } from './writer.js';
 
@@ -105,6 +106,7 @@ const crowd: Generate = (dice, offer) => {
     [2, () => addStructure(writer, count)],
     [isRoomy && writer.offers('minor') ? 3 : 0, () => manyHolders(writer, count, roots)],
     [isRoomy && writer.offers('step') ? 2 : 0, () => migration(writer, count >> 1, roots)],
+    [Number(isRoomy && (writer.offers('deref') || writer.offers('lookup'))), () => weakFlood(writer, 3 * count, roots)],
   ])();
   return finish(writer);
 };

@@ -176,6 +176,28 @@ export function migration(writer: Writer, count: number, [source, head, next, mo
   });
 }
 
+/** So many weak references or ephemerons that making one sets off a collection, which moves what it is made from. */
+export function weakFlood(writer: Writer, count: number, [target, key, root, to]: readonly number[]): void {
+  const { dice } = writer;
+  const isEphemeron = writer.offers('lookup') && (!writer.offers('deref') || dice.chance(0.5));
+  const write = (): boolean => writer.add({ type: 'write', root: target, index: 1, number: writer.word() });
+  const batch = dice.int(4, 20);
+  writer.repeat(Math.ceil(count / batch), () => {
+    writer.allocate(target, { words: 2 }, SMALL);
+    if (isEphemeron) writer.allocate(key, {}, SMALL);
+    writer.repeat(batch, () => {
+      write();
+      writer.add(
+        isEphemeron ? { type: 'allocateEphemeron', root, key, value: target } : { type: 'allocateWeak', root, target },
+      );
+      // The copy that was left behind misses this write.
+      write();
+      writer.add(isEphemeron ? { type: 'lookup', to, root, key } : { type: 'deref', to, root });
+      writer.add({ type: 'read', root: to, index: 1 });
+    });
+  });
+}
+
 /** A list with one object of each length, in words or in references. */
 export function everyLength(writer: Writer, part: keyof Shape, lengths: readonly number[]): void {
   const [head, next = head] = writer.roots;
