@@ -62,9 +62,14 @@ public class Jvm {
     return node;
   }
 
-  static void collect() {
+  static void collect() throws InterruptedException {
     cycle.join();
+    // Cleared references stay on a list until a thread of the JVM has seen them. If it lags, the gauge shows a leak.
+    var seen = new ReferenceQueue<Object>();
+    var sentinel = new PhantomReference<>(new Object(), seen);
     System.gc();
+    seen.remove();
+    Reference.reachabilityFence(sentinel);
     watches.removeIf(watch -> {
       if (!watch.refersTo(null)) return false;
       if (watch.hasFinalizer) record(FINALIZED, watch.id);
@@ -89,7 +94,7 @@ public class Jvm {
   }
 
   /** Gives -1 for null. */
-  static long perform(int code, int[] o) {
+  static long perform(int code, int[] o) throws InterruptedException {
     switch (code) {
       case 64 -> roots[o[0]] = allocate(o[1], o[2], o[3]);
       case 65 -> roots[o[0]] = held(o[1]);
@@ -124,7 +129,7 @@ public class Jvm {
     out.write(record.putInt(0, kind).putLong(4, value).array(), 0, 12);
   }
 
-  static void runScript(int length, boolean isCareful) throws IOException {
+  static void runScript(int length, boolean isCareful) throws IOException, InterruptedException {
     IntBuffer words = ByteBuffer.wrap(in.readNBytes(4 * length)).order(ByteOrder.LITTLE_ENDIAN).asIntBuffer();
     int[] operands = new int[5];
     for (long flushedAt = System.nanoTime(); words.hasRemaining(); ) {
@@ -142,7 +147,7 @@ public class Jvm {
   }
 
   @SuppressWarnings("deprecation") // readLine takes bytes for characters, and the protocol is ASCII
-  public static void main(String[] arguments) throws IOException {
+  public static void main(String[] arguments) throws IOException, InterruptedException {
     for (String line; (line = in.readLine()) != null; out.flush()) {
       String[] request = line.split(" ");
       switch (request[0]) {
