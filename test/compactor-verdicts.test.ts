@@ -5,7 +5,6 @@ import { arbitraryLargeHeap } from '../properties/compaction/generate/heaps.js';
 import { heapReducer } from '../properties/compaction/reduce.js';
 import { caseAt, diceFor } from '../properties/engine/arbitrary.js';
 import { examine } from '../properties/engine/check.js';
-import { Judge } from '../properties/engine/judge.js';
 import { reduce } from '../properties/engine/reducer.js';
 import { checksFor } from '../properties/families.js';
 import { arbitraryHeap, checkSubject } from '../properties/index.js';
@@ -76,10 +75,9 @@ test.each([
   [{ room: 1 }, /no room in \d+ of \d+ heaps/],
   [{ allowance: 1e9 }, /no object was seen to move/],
 ])('%j shows too little', async (design, why) => {
-  const [graphs] = await checksFor(tableCollector(design));
-  const judge = new Judge();
-  for (let index = 0; index < 60; index++) await examine(graphs, caseAt(graphs.arbitrary, 1, index), judge);
-  expect(graphs.assess({ ...judge, cases: 60 }).vacuous.join()).toMatch(why);
+  const { counterexamples, vacuous } = await check(design);
+  expect(counterexamples).toEqual([]);
+  expect(vacuous.join()).toMatch(why);
 });
 
 test.each([true, false])('a long path shrinks by halving, where nullable is %s', async (nullable) => {
