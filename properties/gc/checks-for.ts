@@ -33,11 +33,11 @@ const NEEDS: Partial<Record<RuleName, readonly GcMethod[]>> = {
 
 /** In the order in which they run, so that a bug which needs a large heap does not wait for all the small programs. */
 const SHAPES = [
-  { name: 'programs', generate: smallProgram, share: 0.5, budgetMs: 2000 },
+  { name: 'programs', generate: smallProgram, share: 0.5, budgetMs: 2500 },
   { name: 'large graphs', generate: largeGraph, share: 0.04, budgetMs: 2000 },
-  { name: 'full heaps', generate: fullHeap, share: 0.03, budgetMs: 1000 },
+  { name: 'full heaps', generate: fullHeap, share: 0.03, budgetMs: 1500 },
   { name: 'marathons', generate: marathon, share: 0.04, budgetMs: 2000 },
-  { name: 'more programs', generate: laterProgram, share: 1.5, budgetMs: 3000 },
+  { name: 'more programs', generate: laterProgram, share: 1.5, budgetMs: 2000 },
 ] as const;
 
 /** The fields and words that a program may allocate, which the oracle keeps a copy of. */

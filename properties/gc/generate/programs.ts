@@ -36,6 +36,8 @@ export function arbitraryGcProgram(
   return arbitraryFrom(smallProgram, { limits, methods });
 }
 
+const hasGauge = ({ methods }: GcOffer): boolean => methods.has('usedBlocks') || methods.has('usedBytes');
+
 function addMoves(move: () => void, count: number): void {
   for (let left = count; left > 0; left--) move();
 }
@@ -58,9 +60,9 @@ function churn(writer: Writer): void {
 }
 
 /** A full collection may mend or hide what a young or an unfinished one has done, so those are looked at first. */
-function finish(writer: Writer): GcProgram {
+function finish(writer: Writer, youngChance = 0.6): GcProgram {
   const { dice } = writer;
-  const isYoung = writer.offers('minor') && dice.chance(0.6);
+  const isYoung = writer.offers('minor') && dice.chance(youngChance);
   // It takes two collections for a semispace to be used again.
   if (isYoung)
     writer.repeat(dice.pick([1, 2, 2, 3, 4]), () => {
@@ -82,12 +84,12 @@ function finish(writer: Writer): GcProgram {
 
 export const smallProgram: Generate = (dice, offer, index) => {
   if (index % SWEEP_EVERY === SWEEP_EVERY - 1) return sweep(dice, offer, Math.floor(index / SWEEP_EVERY));
-  if (index % CROWD_EVERY === 0 && index > SWEEP_EVERY) return crowd(dice, offer, index);
+  if (index % CROWD_EVERY === 0 && index > 0) return crowd(dice, offer, index / CROWD_EVERY - 1);
   return dice.weighted<Generate>([
     [10, freeProgram],
     [12, race],
     [offer.methods.has('pin') || offer.methods.has('hash') ? 3 : 1, neighbours],
-    [Number(offer.methods.has('usedBlocks') || offer.methods.has('usedBytes')), () => rounds(dice, offer, false)],
+    [Number(hasGauge(offer)), () => rounds(dice, offer, false)],
     [index < 30 ? 0 : 1, structures(() => dice.pick([dice.int(5, 40), dice.int(20, 300)]))],
   ])(dice, offer, index);
 };
@@ -97,19 +99,25 @@ const SWEEP_EVERY = 16;
 const SWEPT_AT_ONCE = { words: 64, references: 20 };
 
 /** Enough objects to overflow a collector's small tables, and to fill a small nursery with survivors. */
-const crowd: Generate = (dice, offer) => {
+function crowd(dice: Dice, offer: GcOffer, turn: number): GcProgram {
   const writer = new Writer(dice, offer, 6);
   const count = dice.pick([dice.int(70, 150), dice.int(150, 400)]);
   const isRoomy = writer.roots.length >= 5 && offer.limits.maxReferences >= 2;
   const roots = dice.shuffled(writer.roots);
-  dice.weighted<() => void>([
-    [2, () => addStructure(writer, count)],
-    [isRoomy && writer.offers('minor') ? 3 : 0, () => manyHolders(writer, count, roots)],
-    [isRoomy && writer.offers('step') ? 2 : 0, () => migration(writer, count >> 1, roots)],
-    [Number(isRoomy && (writer.offers('deref') || writer.offers('lookup'))), () => weakFlood(writer, 3 * count, roots)],
-  ])();
-  return finish(writer);
-};
+  const holders = isRoomy && writer.offers('minor') && (() => manyHolders(writer, count, roots));
+  const any = (): void => addStructure(writer, count);
+  // In turn, so that a slow subject meets each kind.
+  const kinds = [
+    holders,
+    isRoomy && writer.offers('step') && (() => migration(writer, count >> 1, roots)),
+    any,
+    holders,
+    isRoomy && (writer.offers('deref') || writer.offers('lookup')) && (() => weakFlood(writer, 3 * count, roots)),
+    any,
+  ].filter((kind) => kind !== false);
+  kinds[turn % kinds.length]();
+  return finish(writer, 0.9);
+}
 
 /** Lengths in turn, since any one may be the edge of a size class or of a header's field. */
 function sweep(dice: Dice, offer: GcOffer, turn: number): GcProgram {
@@ -144,7 +152,11 @@ const neighbours: Generate = (dice, offer) => {
 };
 
 /** It takes new dice, since the small program with the same index has had these. */
-export const laterProgram: Generate = (dice, offer) => smallProgram(diceFor(dice.int(0, 2 ** 31 - 1)), offer, LATE);
+export const laterProgram: Generate = (dice, offer, index) => {
+  const fresh = diceFor(dice.int(0, 2 ** 31 - 1));
+  const turn = (index + 1) / (4 * CROWD_EVERY);
+  return Number.isInteger(turn) ? crowd(fresh, offer, turn) : smallProgram(fresh, offer, LATE);
+};
 
 /** Builds a graph and lets it age. Then it makes a few changes at a time, between young collections or small slices. */
 const race: Generate = (dice, offer, index) => {
@@ -232,14 +244,16 @@ function onlyGarbage(dice: Dice, offer: GcOffer): GcProgram {
 
 /** Keeps objects until one is refused, with ever smaller ones for the last gaps, and goes on in what room there is. */
 export const fullHeap: Generate = (dice, offer, index) => {
-  if (index % 16 === 1) return onlyGarbage(dice, offer);
+  if (index % 16 === (hasGauge(offer) ? 9 : 1)) return onlyGarbage(dice, offer);
   const writer = new Writer(dice, offer, dice.pick([3, 4, 6]));
   const move = mixFor(writer);
   const { maxData, maxReferences } = offer.limits;
   addMoves(move, dice.int(0, 10));
   const head = writer.freeRoot();
   const next = writer.freeRoot(head);
-  let words = dice.pick([Math.min(maxData, 1000), dice.int(1, Math.min(maxData, 200))]);
+  // Large objects fill a heap soonest, but may have a space of their own.
+  let words = Math.min(maxData, [1000, dice.int(60, 200), dice.int(60, 200), dice.int(1, 60)][index % 4]);
+  if (words === maxData && index % 2 === 1) words = dice.int(1, maxData);
   for (let count = Math.min(5000, Math.ceil(300_000 / words)); words >= 1; count = 40, words >>= dice.int(1, 3)) {
     const shape = { references: Math.min(maxReferences, dice.int(1, 2)), words };
     writer.repeat(count, () => {
