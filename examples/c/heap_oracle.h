@@ -457,8 +457,13 @@ HO_FN uint64_t ho_block(int job, const ho_slot *slot, size_t bytes) {
 HO_FN void *ho_use_arena(size_t bytes, size_t offset, int content) {
   ho_tables *t = &ho_->tables;
   /* The last arena stays mapped, since the subject may look at it as it lets go. */
-  if (offset + bytes + 2 * HO_GUARD > t->arena_room)
-    t->arena_pages = (unsigned char *)ho_map(t->arena_room = 2 * (offset + bytes + 2 * HO_GUARD), MAP_PRIVATE);
+  if (offset + bytes + 2 * HO_GUARD > t->arena_room) {
+    /* With the same low bits in each process, a case that depends on alignment fails each time. */
+    const size_t boundary = (size_t)1 << 22;
+    t->arena_room = 2 * (offset + bytes + 2 * HO_GUARD);
+    t->arena_pages = (unsigned char *)ho_map(t->arena_room + boundary, MAP_PRIVATE);
+    t->arena_pages += (boundary - (uintptr_t)t->arena_pages % boundary) % boundary;
+  }
   t->arena = t->arena_pages + HO_GUARD + offset;
   t->arena_bytes = bytes;
   ho_unpoison(t->arena_pages, t->arena_room);

@@ -22,6 +22,10 @@ import { triggersOf } from './triggers.js';
 
 /** What asking a subject about itself may take. */
 const PROBE_MS = 3000;
+const AT_THE_END_OF_AN_ARENA: readonly RuleName[] = [
+  'allocator.blocks-lie-in-the-arena',
+  'allocator.guards-stay-whole',
+];
 const LONG_STEP_MS = 1000;
 
 /** Each rule, with what the subject lacks for it, if anything. */
@@ -113,7 +117,9 @@ export function commonTo(target: Target): Omit<Check<Trace>, 'name' | 'share' | 
     lacking: Object.fromEntries(rules.filter(([, lack]) => lack)),
     situations: [],
     unfit: ({ operations }) => unfitStep(terms, operations),
-    triggersOf: (trace, fails) => triggersOf(trace, fails, terms),
+    // Any steps that fill an arena reach its end, so none of them tells two bugs there apart.
+    triggersOf: async (trace, fails, rule) =>
+      rule && AT_THE_END_OF_AN_ARENA.includes(rule) ? [] : triggersOf(trace, fails, terms),
     assess(shown: Shown): Assessment {
       const { vacuous, notes: ofGrants = [] } = assessGrants(shown, terms);
       const notes = [...ofGrants];

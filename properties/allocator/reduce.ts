@@ -11,6 +11,7 @@ import {
 import { BASE_CLOCK, GLOBAL_CLOCK, type Size, type Trace, type TraceStep } from '../../spec/short-term/trace.js';
 import { isAccepted, plainName, type Reducer, smaller, withoutRange } from '../engine/reducer.js';
 import { mutatedTrace } from './mutate.js';
+import { mergedFillers, smallerArena } from './reduce-fillers.js';
 import { hasValidRepeats, paired, repeatEdits, shortcuts } from './reduce-repeats.js';
 
 /** Above these lengths, the edits that grow with the length, or with its square, are left out. */
@@ -57,6 +58,8 @@ function* edits(trace: Trace): Generator<() => Trace> {
   });
   for (const change of configEdits(trace.config)) yield () => ({ ...trace, config: { ...trace.config, ...change } });
   yield* repeatEdits(trace);
+  yield* mergedFillers(trace);
+  yield* smallerArena(trace);
   yield* thinnedOut(trace);
   // Blocks that must share a class or a size only shrink together.
   for (const size of new Set(

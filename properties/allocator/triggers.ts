@@ -11,6 +11,7 @@ const SUSPECTS = [
   ...['finalizer', 'unregister-clock', 'unregister-region', 'refresh-region', 'region', 'clock'],
 ];
 const COMMON_SUSPECTS = ['realloc', 'arena-reset', 'refresh', 'free'];
+const A_HUGE_SIZE = 1 << 22;
 const A_LONG_CASE = 200;
 /** Below this, a size that cannot shrink says little about the bug. */
 const A_TELLING_SIZE = 64;
@@ -75,7 +76,7 @@ export async function triggersOf(
   const typesAmong = (suspects: readonly string[]): Trigger<Trace>[] =>
     suspects.filter((type) => operations.some((step) => step.type === type)).map(withoutType);
   const length = unrolledLength(operations) ?? 0;
-  if (largest > 4 * maxSize)
+  if (largest > Math.max(4 * maxSize, A_HUGE_SIZE))
     return [withoutSizes(Math.max(4 * maxSize, Math.min(2 ** 30, largest)), Number.POSITIVE_INFINITY, true)];
   if (sizes.includes(0)) return [withoutSizes(0, 0)];
   const rare = typesAmong(SUSPECTS);

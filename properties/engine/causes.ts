@@ -11,6 +11,7 @@ const MOST_REDUCTIONS = 4;
 const SMALL_ENOUGH = 5;
 /** A case that stays larger needs its size, and reducing another would take as long again. */
 const TOO_LARGE_TO_IMPROVE = 100;
+const A_ROUNDABOUT_WAY = 15;
 const MOST_REDUCTIONS_FOR_A_SYMPTOM = 4;
 /** Is told of each counterexample as it is found, and of each that takes another's place. */
 export interface Witness {
@@ -122,7 +123,7 @@ export class Causes {
     const fails = async (variant: Case): Promise<boolean> =>
       (await attempt(check, variant, judgeUnder(options), options.timeoutMs / (rules.has(HANG) ? 10 : 4))) !==
       undefined;
-    const [trigger] = (!isLast && (await check.triggersOf?.(latest.case, fails))) || [];
+    const [trigger] = (!isLast && (await check.triggersOf?.(latest.case, fails, latest.violation.rule))) || [];
     const cause = {
       found: latest,
       rules,
@@ -171,6 +172,9 @@ function better(known: Counterexample, other: Counterexample): Counterexample {
 function isSame(known: Cause, other: Cause): boolean {
   const [left, right] = [known, other].map(({ found }) => found.violation.rule);
   if (known.trigger && known.trigger.what === other.trigger?.what) return haveOneSymptom(left, right);
+  // A case that stays long has most likely taken a roundabout way to the same bug, and its trigger says little.
+  const isRoundabout = [known, other].some(({ found }) => caseSize(found.case) > A_ROUNDABOUT_WAY);
+  if (isRoundabout && !known.trigger?.isExotic && !other.trigger?.isExotic && haveOneSymptom(left, right)) return true;
   if (!known.trigger && !other.trigger && other.rules.has(left)) return true;
   return haveOneSymptom(left, right) && caseText(known.found.case).join() === caseText(other.found.case).join();
 }

@@ -79,7 +79,7 @@ export interface Check<C extends Case = Case> {
   /** Whether the generated cases of all the subject's checks together showed enough for a pass. */
   assess?(shown: Shown): Assessment;
   /** What a shrunk case needs in order to fail, best guess first. `fails` tries a variant of it. */
-  triggersOf?(subjectCase: C, fails: (variant: C) => Promise<boolean>): Promise<Trigger<C>[]>;
+  triggersOf?(subjectCase: C, fails: (variant: C) => Promise<boolean>, rule?: RuleName): Promise<Trigger<C>[]>;
   /** Why the subject cannot take a case, if it cannot. */
   unfit?(subjectCase: C): string | undefined;
   examine(subjectCase: C, judge: Judge): Dialogue;

@@ -53,7 +53,7 @@ export async function shrink(
   await measureChance(trials, original, found);
   for (let start = first; ; ) {
     const { history } = trials;
-    await reduced(check, start, trials);
+    await reduced(check, start, trials, deadline);
     const best = history.at(-1) ?? start;
     const isMinimal = trials.goOn() && history.length > 0;
     const last = await confirmed(best);
@@ -92,7 +92,12 @@ async function measureChance(trials: Trials, original: Case, { rule }: Violation
   if (runs > 1 && trials.history.length > 0) trials.tries = Math.min(MOST_TRIES, 2 * runs);
 }
 
-async function reduced(check: Check, start: Failure, { fails, goOn, history }: Trials): Promise<void> {
+async function reduced(
+  check: Check,
+  start: Failure,
+  { fails, goOn, history }: Trials,
+  deadline: number,
+): Promise<void> {
   const { reducer } = check.arbitrary;
   if (history.length === 0 && start.violation.rule !== HANG) return;
   const cut = upTo(check, start.case, start.violation.step);
@@ -104,7 +109,7 @@ async function reduced(check: Check, start: Failure, { fails, goOn, history }: T
   );
   // The explanation has the old names, until the confirmation gives a new one.
   const last = history.at(-1) ?? { ...start, case: best };
-  history.push(goOn() ? { ...last, case: reducer.renamed(last.case) } : last);
+  history.push(Date.now() < deadline ? { ...last, case: reducer.renamed(last.case) } : last);
 }
 
 async function withoutSkippedSteps(

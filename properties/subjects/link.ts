@@ -96,7 +96,7 @@ export class Link implements Remote, ScriptHost {
     let isFirst = true;
     let reply: ScriptReply | undefined;
     const isSound = (): boolean =>
-      judge.isProbe && this.offers('fork') && reply?.isDone === true && this.ahead.size === 0;
+      judge.isProbe && this.renewal !== undefined && reply?.isDone === true && this.ahead.size === 0;
     judge.cleanUp = (failed) => (failed && !isSound() ? this.stop() : undefined);
     return (script, follow) => {
       reply = this.ahead.get(script) ?? this.send(script, wire, isFirst, judge.isCareful);
