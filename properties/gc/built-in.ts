@@ -113,9 +113,9 @@ function checksOf(name: string, part: number, options: MutatorOptions): Check[] 
 
 /** Our generational mutator, on each of our collectors. */
 export const GC_CHECKS: readonly Check[] = [
-  ...checksOf('lisp2', 0.02, { collector: (heap) => new Lisp2(heap, DEFAULT_SETTINGS) }),
-  ...checksOf('jonkers', 0.02, { collector: (heap) => new Jonkers(heap, DEFAULT_SETTINGS) }),
+  ...checksOf('lisp2', 0.012, { collector: (heap) => new Lisp2(heap, DEFAULT_SETTINGS) }),
+  ...checksOf('jonkers', 0.012, { collector: (heap) => new Jonkers(heap, DEFAULT_SETTINGS) }),
   ...checksOf('src', 0.08, { collector: (heap) => new Src(heap, DEFAULT_SETTINGS) }),
-  ...checksOf('compressor', 0.02, { collector: (heap) => new Compressor(heap, DEFAULT_SETTINGS) }),
+  ...checksOf('compressor', 0.012, { collector: (heap) => new Compressor(heap, DEFAULT_SETTINGS) }),
   ...checksOf('src-parallel', 0.004, { collector: (heap) => new ParallelSrc(heap, DEFAULT_SETTINGS), shared: true }),
 ];
