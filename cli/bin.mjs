@@ -54,7 +54,7 @@ child.on('message', (news) => {
   if (news.closed === 2) stop('SIGPIPE');
 });
 child.on('close', (status, signal) => {
-  if (partialFile) rmSync(partialFile, { force: true });
+  if (partialFile && existsSync(partialFile)) rmSync(partialFile);
   if (signal && !stoppedBy) say(`ended by ${signal}; the input may need more than this machine's memory`);
   if ((stoppedBy || signal || closedStream) && saved.size > 0)
     say(`the best cases so far are in ${[...saved].join(', ')}`);

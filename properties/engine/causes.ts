@@ -53,9 +53,9 @@ export class Causes {
   }
 
   /** What a check's later cases do without. Where failing is cheap, a case loses a trigger only once it has failed. */
-  avoided({ caseKind, budgetMs }: Check): Trigger<Case>[] {
+  avoided({ caseKind, budgetMs, remote }: Check): Trigger<Case>[] {
     return this.all.flatMap(({ found, rules, trigger }) => {
-      const isCostly = rules.has(CRASH) || rules.has(HANG) || budgetMs !== undefined;
+      const isCostly = (rules.has(CRASH) && remote !== undefined) || rules.has(HANG) || budgetMs !== undefined;
       return trigger && isCostly && found.case.kind === caseKind ? [trigger] : [];
     });
   }

@@ -75,10 +75,9 @@ export async function shrink(
         history.length > 0 ? await confirmed(start) : last,
         false,
       );
-    const canDoBetter = found.rule === HANG ? trials.probeMs < timeoutMs : !trials.isolation;
+    const canDoBetter = found.rule === HANG ? trials.probeMs < timeoutMs : trials.isolate(inNewJob ?? runAfresh);
     if (!canDoBetter || !trials.goOn()) return result(...sound, false);
     if (found.rule === HANG) trials.probeMs *= 5;
-    else trials.isolation = inNewJob ?? runAfresh;
     [start] = sound;
     history.splice(0, history.length, start);
   }

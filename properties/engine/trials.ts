@@ -33,9 +33,9 @@ export class Trials {
   /** For a failure that depends on chance: how often a candidate may pass before it is given up. */
   tries = 1;
   /** For one that depends on what earlier cases left behind: runs each candidate in a new process. */
-  isolation: Confirmer | undefined;
+  private isolation: Confirmer | undefined;
   private work = WORK_BUDGET;
-  private readonly start = Date.now();
+  private start = Date.now();
   private budgetMs = TIME_BUDGET_MS;
   private hangs = 0;
   private needsCare = false;
@@ -64,6 +64,13 @@ export class Trials {
     }
     return false;
   };
+
+  /** Gives false if it does so already. The time starts anew, since all that was tried so far is void. */
+  isolate(confirmer: Confirmer): boolean {
+    const isNew = !this.isolation;
+    [this.isolation, this.start] = [confirmer, Date.now()];
+    return isNew;
+  }
 
   private get deadline(): number {
     return Math.min(this.conditions.deadline, this.start + this.budgetMs);
@@ -100,7 +107,9 @@ export class Trials {
     if (violation?.rule !== rule) return undefined;
     if (this.history.length === 0) {
       this.work += RUNS_OF_A_LARGE_CASE * work * (work > MOST_STEPS_WITH_CARE ? 1 : 0.05);
-      this.budgetMs = Math.min(MOST_TIME_BUDGET_MS, TIME_BUDGET_MS + 40 * ms);
+      this.budgetMs = this.check.outside
+        ? Math.min(MOST_TIME_BUDGET_MS, TIME_BUDGET_MS + 40 * ms)
+        : MOST_TIME_BUDGET_MS;
     }
     this.last = { ms, steps: work };
     // A probe's own limit would mislead a reader.

@@ -11,7 +11,7 @@ test('@thi.ng/malloc leaks and corrupts, each within 8 steps, in one run', () =>
   const shortest = (pattern) =>
     Math.min(
       ...violations
-        .filter(({ rule }) => pattern.test(rule))
+        .filter(({ rule, alsoBreaks = [] }) => pattern.test([rule, ...alsoBreaks].join()))
         .map(({ file }) => JSON.parse(readFileSync(path(file), 'utf8')).case.lines.length),
     );
   expect(status).toBe(1);
