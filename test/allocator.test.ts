@@ -140,11 +140,11 @@ test.each([
 });
 
 describe('the addresses of a cycle', () => {
-  const after = (rounds, addressIn) => {
+  const after = (rounds, addressIn, alignment = 0) => {
     const [judge, spread] = [new Judge(), new Spread()];
     const verdict = verdictOf(judge, () => {
       for (let round = 0; round < rounds; round++) {
-        if (addressIn(round) !== null) spread.grant(addressIn(round), 32);
+        if (addressIn(round) !== null) spread.grant(addressIn(round), 32, alignment);
         spread.endRound(judge);
       }
     });
@@ -158,6 +158,8 @@ describe('the addresses of a cycle', () => {
     ['that run out', (round) => (round < 900 ? round * 48 : null), 'are a violation'],
     ['that are refused now and then', (round) => (round % 100 === 50 ? null : 64), 'settle'],
   ])('%s %#', (_, addressIn, outcome) => expect(after(30_000, addressIn)).toBe(outcome));
+  test('may take a page a round if they are aligned to one', () =>
+    expect(after(30_000, (round) => round * 4096, 4096)).toBe('still spread'));
 });
 
 test("a sweep asks for every size up to 64 KiB, and for both sides of the subject's own boundaries", async () => {

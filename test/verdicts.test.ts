@@ -140,3 +140,43 @@ test('a crash that needs 10,000 blocks shrinks to a loop', async () => {
   const [found] = (await checkSubject({ kind: 'allocator', name: 'counts', open }, { runs: 0, cases })).counterexamples;
   expect(caseText(found.case)).toEqual([expect.stringMatching(/^repeat 1[01]\d{3}$/), 'malloc a 1', 'done']);
 });
+
+test('a given case that the time cuts short is no pass', async () => {
+  const cases = ['malloc a 1\nmalloc b 1', 'repeat 4000000\nmalloc a 1\nfree a\ndone'].map((text) => parseTrace(text));
+  const { vacuous } = await checkSubject(
+    subjectWith(() => ({})),
+    { runs: 0, cases, timeMs: 200 },
+  );
+  expect(vacuous.join()).toContain('of the given or saved cases did not run');
+});
+
+test('a call that hangs at a huge size when little time is left is no pass', async () => {
+  const hangs = subjectWith(({ malloc }) => ({
+    malloc: (size) => (size > 2 ** 30 ? new Promise(() => undefined) : malloc(size)),
+  }));
+  const cases = ['malloc a 1\nmalloc b 1', 'malloc a 3000000000'].map((text) => parseTrace(text));
+  const { vacuous } = await checkSubject(hangs, { runs: 0, cases, timeMs: 1500, timeoutMs: 200 });
+  expect(vacuous.join()).toMatch(/got no answer|did not run/);
+});
+
+test('a sized realloc need not keep usable bytes that it was not told of', async () => {
+  const subject = subjectWith(
+    ({ malloc, free, bytes }) => ({
+      malloc: (size) => malloc(size + 8),
+      usableSize: () => 16,
+      realloc: undefined,
+      reallocSized(block, oldSize, _, size) {
+        const moved = malloc(size + 8);
+        bytes(moved, oldSize).set(bytes(block, oldSize));
+        free(block);
+        return moved;
+      },
+    }),
+    { usableIsWritable: true },
+  );
+  const { counterexamples, checked } = await checkSubject(subject, {
+    runs: 0,
+    cases: [parseTrace('malloc a 10\nrealloc-sized a 14')],
+  });
+  expect([counterexamples, checked['allocator.realloc-keeps-bytes']]).toEqual([[], 1]);
+});

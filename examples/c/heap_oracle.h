@@ -512,7 +512,10 @@ HO_FN ho_answer ho_perform(const ho_subject *s, uint32_t code, const uint32_t *o
     case 2: return ho_granted(slot, (s->calloc)(ho_size(o + 1), ho_size(o + 3)), ho_size(o + 1) * ho_size(o + 3), 0);
     case 3: return ho_granted(slot, (s->aligned_alloc)(o[3], ho_size(o + 1)), ho_size(o + 1), o[3]);
     case 4: return ho_granted(slot, (s->realloc)(handle, ho_size(o + 1)), ho_size(o + 1), 0);
-    case 5: return ho_granted(slot, s->realloc_sized(handle, slot->size, slot->alignment, ho_size(o + 1)), ho_size(o + 1), slot->alignment);
+    /* A sized realloc keeps only what it was told of. Above 1 MiB, the tail that was filled lies elsewhere. */
+    case 5: if (slot->filled > slot->size) slot->filled = slot->filled > 1 << 20 ? (size_t)1 << 15 : slot->size;
+      if (slot->filled > slot->size) slot->filled = slot->size;
+      return ho_granted(slot, s->realloc_sized(handle, slot->size, slot->alignment, ho_size(o + 1)), ho_size(o + 1), slot->alignment);
     case 6: return slot->handle = NULL, (s->free)(handle), ho_value(0);
     case 7: return slot->handle = NULL, (s->free_sized)(handle, slot->size, slot->alignment), ho_value(0);
     case 8: return slot->handle = NULL, ho_value(0);

@@ -122,7 +122,12 @@ class SessionMachine implements Machine {
     return then(answer, (granted) => {
       if (granted === null) return null;
       const handle = requireNumber(granted, REQUESTS[code - 1]);
-      slots[words[at + 1]] = { handle, size, room: size, filled: old?.filled ?? 0, alignment, seed: old?.seed ?? 0 };
+      // A sized realloc keeps only what it was told of.
+      const filled =
+        code === I.REALLOC_SIZED && old.filled > old.size
+          ? Math.min(old.size, filledRanges(old.filled)[0][1])
+          : (old?.filled ?? 0);
+      slots[words[at + 1]] = { handle, size, room: size, filled, alignment, seed: old?.seed ?? 0 };
       return handle;
     });
   }

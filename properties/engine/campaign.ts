@@ -4,7 +4,7 @@ import type { Counterexample } from '../../spec/counterexample.js';
 import type { RuleName } from '../../spec/rules.js';
 import { betterStart } from './better-start.js';
 import { Causes, type Witness } from './causes.js';
-import { type Check, DEFAULT_TIMEOUT_MS } from './check.js';
+import { type Check, DEFAULT_TIMEOUT_MS, UNANSWERED } from './check.js';
 import type { Confirmer } from './confirm.js';
 import { type Corpus, Guide } from './guide.js';
 import { addTally, type Batch, emptyTally, judgeUnder, runCases } from './search.js';
@@ -83,6 +83,8 @@ class Campaign {
   private readonly conditions: Omit<Batch, 'indices'>;
   private readonly causes: Causes;
   private readonly total = emptyTally();
+  /** Given and saved cases that the time did not allow for. */
+  private unfinished = 0;
   private guide: Guide | undefined;
 
   constructor(
@@ -146,7 +148,18 @@ class Campaign {
     );
     const shortfall = cut.map(({ name, tally, planned }) => `${name} ${tally.cases} of ${planned}`).join(', ');
     return {
-      vacuous: [...vacuous, ...missed],
+      vacuous: [
+        ...vacuous,
+        ...missed,
+        ...(this.unfinished > 0
+          ? [`${this.unfinished} of the given or saved cases did not run to their end: --time is too short`]
+          : []),
+        ...(this.total.evidence[UNANSWERED]
+          ? [
+              'a call got no answer, and too little time was left to tell whether the subject hangs: give a longer --time',
+            ]
+          : []),
+      ],
       notes: [
         ...notes,
         ...(cut.length > 0 ? [`Time allowed only some of the cases: ${shortfall}. A longer --time runs more.`] : []),
@@ -167,6 +180,7 @@ class Campaign {
       if (!check || causes.ends({ ...check, asksMore: false })) continue;
       const tally = await runCases(check, [one], judgeUnder(conditions), conditions.timeoutMs);
       addTally(this.total, tally);
+      this.unfinished += 1 - tally.cases;
       if (tally.failure) await causes.take(check, tally.failure, old);
     }
   }
@@ -206,7 +220,7 @@ class Campaign {
         source.budgetMs === undefined && total.cases === 0 ? Number.POSITIVE_INFINITY : end,
       );
       const more = await source.run(
-        { ...conditions, deadline, isTraced: guide !== undefined },
+        { ...conditions, deadline, endOfRun: conditions.deadline, isTraced: guide !== undefined },
         causes.avoided(check),
         executor.jobs,
       );

@@ -158,6 +158,8 @@ export function patienceFor(subjectCase: Case, timeoutMs: number): number {
   return timeoutMs * (isLarge ? 15 : 3);
 }
 
+/** Evidence of a call that ran out of time when the run had too little left to tell whether it hangs. */
+export const UNANSWERED = 'unanswered';
 export const CRASH = 'subject.never-crashes';
 export const HANG = 'subject.never-hangs';
 
@@ -181,16 +183,18 @@ export async function secondOpinion(
   timeoutMs: number,
   first: Violation | undefined,
 ): Promise<Violation | undefined> {
-  const { isCareful, deadline } = judge;
+  const { isCareful, deadline, endOfRun = deadline } = judge;
   const isHang = first?.rule === HANG;
   if (!isHang && (first?.rule !== CRASH || !check.remote || isCareful)) return first;
   const patienceMs = patienceFor(subjectCase, timeoutMs);
-  const leftMs = deadline - Date.now();
-  // With no time to wait longer, only an ordinary case can be held against the subject.
-  if (leftMs < patienceMs && patienceMs > 3 * timeoutMs && isHang) return undefined;
-  if (leftMs <= (isHang ? timeoutMs : 0)) return first;
-  judge.isCareful = true;
-  const second = await attempt(check, subjectCase, judge, Math.min(patienceMs, Math.max(timeoutMs, leftMs)));
-  judge.isCareful = isCareful;
-  return second ?? (isHang ? undefined : first);
+  const limitMs = Math.min(patienceMs, endOfRun - Date.now());
+  Object.assign(judge, { isCareful: true, deadline: endOfRun });
+  const second = limitMs < timeoutMs ? first : await attempt(check, subjectCase, judge, limitMs);
+  Object.assign(judge, { isCareful, deadline });
+  // Gigabytes may take long to clear, so only an ordinary case can be held against a subject that got less than all the patience.
+  const isUnsure = limitMs < timeoutMs || (limitMs < patienceMs && patienceMs > 3 * timeoutMs);
+  if (second?.rule !== HANG || !isUnsure) return second ?? (isHang ? undefined : first);
+  judge.witness(UNANSWERED);
+  judge.wasCutShort = true;
+  return undefined;
 }

@@ -39,6 +39,8 @@ export class Judge {
   isProbe = false;
   /** By `Date.now()`. A case that is still running then is cut short. */
   deadline = Number.POSITIVE_INFINITY;
+  /** Where `deadline` is only that of one check's turn: until when a suspected hang may be tried again. */
+  endOfRun: number | undefined;
   wasCutShort = false;
   /** The step under way, to which a crash or a hang is put down. */
   step: number | undefined;

@@ -15,6 +15,8 @@ export interface Conditions {
   readonly timeoutMs: number;
   /** By `Date.now()`. */
   readonly deadline: number;
+  /** The same, if that is the end of one check's turn and the run goes on. */
+  readonly endOfRun?: number;
 }
 
 /** Some cases of one check: the unit that jobs share out. Plain data, so it can go to another process. */
@@ -57,8 +59,8 @@ export function addTally(sum: Tally, more: Tally): void {
   for (const counts of ['evaluated', 'situations', 'evidence'] as const) addCounts<string>(sum[counts], more[counts]);
 }
 
-export function judgeUnder({ skip, deadline }: Pick<Conditions, 'skip' | 'deadline'>): Judge {
-  return Object.assign(new Judge(skip), { deadline });
+export function judgeUnder({ skip, deadline, endOfRun }: Pick<Conditions, 'skip' | 'deadline' | 'endOfRun'>): Judge {
+  return Object.assign(new Judge(skip), { deadline, endOfRun });
 }
 
 /** `alter` changes each case before it runs. */

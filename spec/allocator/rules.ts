@@ -68,7 +68,7 @@ export const ALLOCATOR_RULES = {
     symptom: 'waste',
     statement:
       'A program that ends with nothing live, run again and again, is not refused for good, and its blocks cover no ' +
-      'more than 1 GiB, nor more than 64 MiB beyond twice all that it ever asked for (counting 128 more bytes a block).',
+      'more than 1 GiB, nor more than 64 MiB beyond twice all that it ever asked for (counting its alignment and 128 more bytes a block).',
     source: CONTRACT,
   },
   'allocator.freed-memory-is-reused': {

@@ -67,7 +67,7 @@ test('vectors fit their own schema', () => {
   const validate = new Ajv2020({ strict: false }).compile(read('vectors.schema.json'));
   const files = readdirSync(path('packed/vectors')).filter((name) => !name.includes('schema'));
   expect(files.map((name) => [read(name).vectors.length, validate(read(name)) || validate.errors])).toEqual(
-    new Array(5).fill([20, true]),
+    new Array(8).fill([20, true]),
   );
 });
 

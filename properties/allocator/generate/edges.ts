@@ -24,7 +24,11 @@ export function* probeEdges({ terms, host }: Target, judge: Judge, edges: Set<nu
   const ignore = (): void => undefined;
   planner.begin({ type: 'arena', bytes: terms.maxArenaBytes, offset: 0 });
   if ((yield* run(planner.take().script, ignore)).at(0) === null) return;
-  const largest = Math.min(LARGEST_PROBED, Math.max(terms.maxSize, terms.refusesOversize ? 1 << 22 : 0));
+  const largest = Math.min(
+    LARGEST_PROBED,
+    2 ** terms.sizeBits - 1,
+    Math.max(terms.maxSize, terms.refusesOversize ? 1 << 22 : 0),
+  );
   let sizes: number[] = [];
   for (let size = Math.max(1, terms.minSize); size <= largest; size = Math.max(size + 8, Math.floor(size * RATIO)))
     sizes.push(size);

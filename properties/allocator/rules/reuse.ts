@@ -18,7 +18,9 @@ export function* fillingRequests(run: Run, terms: Terms): Dialogue<number[] | un
   let total = 0;
   run.planner.begin(undefined);
   for (
-    let size = terms.refusesOversize ? (terms.capacityBytes ?? GIB / 4) : terms.maxSize;
+    let size = terms.refusesOversize
+      ? Math.min(2 ** terms.sizeBits - 1, terms.capacityBytes ?? GIB / 4)
+      : terms.maxSize;
     size >= Math.max(1, terms.minSize);
   ) {
     run.planner.ask(size, 0);
@@ -90,7 +92,7 @@ export function* judgeCycle(run: Run, body: readonly TraceStep[], first: number,
     onRequest(size, block) {
       if (!isCycle) return;
       for (const [, , round] = run.ledger.stepUnderWay; current < round; current++) spread.endRound(judge);
-      if (block) spread.grant(block.start, size);
+      if (block) spread.grant(block.start, size, Math.max(block.alignment, planner.terms.alignment ?? 0));
     },
   };
   function* plansFor(from: number, to: number): Generator<Plan> {

@@ -33,10 +33,10 @@ export class Spread {
     return this.rounds >= Math.max(ROUNDS_TO_SETTLE, 2 * this.lastNewRound) && this.refusedRounds === 0;
   }
 
-  grant(address: number, size: number): void {
+  grant(address: number, size: number, alignment = 0): void {
     const { pages } = this;
     this.round.granted += 1;
-    this.round.bytes += size + ALLOWED_PER_BLOCK;
+    this.round.bytes += size + alignment + ALLOWED_PER_BLOCK;
     if (size > 4 * PAGE_BYTES) {
       if (size > 64 * MIB || (this.largestAt.get(address) ?? 0) >= size) return;
       this.largestAt.set(address, size);
