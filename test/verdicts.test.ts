@@ -142,7 +142,7 @@ test('a crash that needs 10,000 blocks shrinks to a loop', async () => {
 });
 
 test('a given case that the time cuts short is no pass', async () => {
-  const cases = ['malloc a 1\nmalloc b 1', 'repeat 4000000\nmalloc a 1\nfree a\ndone'].map((text) => parseTrace(text));
+  const cases = ['malloc a 1\nmalloc b 1', 'repeat 3000000\nmalloc a 1\nfree a\ndone'].map((text) => parseTrace(text));
   const { vacuous } = await checkSubject(
     subjectWith(() => ({})),
     { runs: 0, cases, timeMs: 200 },

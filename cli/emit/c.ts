@@ -185,7 +185,7 @@ static void granted(block *it, void *answer, size_t size, size_t alignment${when
   ${when(threads, 'pthread_mutex_unlock(&lock);')}
   ${when(calls('do_realloc', 'do_realloc_sized'), 'verify(it, size);')}
   ${when(assertion === 'zeros', `for (size_t at = 0; is_zeroed && at < size; ${next('size')}) assert(it->at[at] == 0 && "calloc gives zeros");`)}
-  ${when(assertion === 'spread', 'note_pages(start, size);')}
+  ${when(assertion === 'spread', 'asked += alignment, note_pages(start, size);')}
   ${when(assertion === 'reuse', 'last_granted = size;')}
   ${when(measures, 'size_t usable = MALLOC_USABLE_SIZE(it->at);\n  assert(usable >= size && "a block is big enough");')}
   it->filled = ${measures && terms.usableIsWritable ? 'usable' : 'size'};

@@ -207,7 +207,7 @@ function granted(outline: Outline, hasMarks: boolean): string {
         }
         self.blocks[index].verify(size);
         ${when(assertion === 'zeros', 'assert!(!is_zeroed || used(size).all(|byte| at.add(byte).read_volatile() == 0), "calloc gives zeros");')}
-        ${when(assertion === 'spread', 'self.spread.note(start, size);')}
+        ${when(assertion === 'spread', 'self.spread.asked += alignment as u64;\n        self.spread.note(start, size);')}
         ${when(assertion === 'reuse', 'self.last_granted = size;')}
         ${when(measures && outline.names.length > 0, 'let usable = malloc_usable_size(at);\n        assert!(usable >= size, "a block is big enough");')}
         self.blocks[index] = Block { extent, filled: ${measures && outline.names.length > 0 && terms.usableIsWritable ? 'usable' : 'size'}, ..self.blocks[index] };

@@ -173,6 +173,8 @@ class _Case:
         elif code == 4:
             handle = self.call("realloc", old.handle, size)
         else:
+            if old.filled > old.size:  # It keeps only what it is told of.
+                old.filled = min(old.size, old.filled if old.filled <= 1 << 20 else 1 << 15)
             handle = self.call("realloc_sized", old.handle, old.size, alignment, size)
         if handle is not None:
             block = self.slots.setdefault(slot, SimpleNamespace(filled=0, seed=0))
