@@ -33,7 +33,7 @@ function without(what: string, isTrigger: (step: TraceStep) => boolean, isExotic
 function withoutSizes(least: Size, most: number, isExotic = false, onlyIn?: string): Trigger<Trace> {
   const isInRange = (size: Size | undefined): boolean => size !== undefined && size >= least && size <= most;
   const isTrigger = (step: TraceStep): boolean => isInRange(sizeOf(step)) && step.type === (onlyIn ?? step.type);
-  return without(`${onlyIn ?? 'sizes'} from ${least} to ${most}`, isTrigger, isExotic);
+  return { ...without(`${onlyIn ?? 'sizes'} from ${least} to ${most}`, isTrigger, isExotic), isSpecific: !onlyIn };
 }
 
 const withoutType = (type: string): Trigger<Trace> =>
@@ -86,7 +86,7 @@ export async function triggersOf(
   if (largest <= (common.length > 0 ? Math.max(A_TELLING_SIZE, minSize) : Math.max(1, minSize))) return common;
   const size = largest;
   let isOpenEnded = false;
-  for (const larger of [2 * size, 2 * size + 1, 3 * size, size + 256, size + 4096].filter(
+  for (const larger of [2 * size, 2 * size - 1, 2 * size + 1, 3 * size, size + 256, size + 4096].filter(
     (other) => other > 1.2 * size,
   ))
     isOpenEnded ||= await fails({

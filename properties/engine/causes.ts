@@ -1,6 +1,6 @@
 import { type Case, caseSize, caseText } from '../../spec/case.js';
 import type { Counterexample } from '../../spec/counterexample.js';
-import type { RuleName } from '../../spec/rules.js';
+import { RULES, type RuleName } from '../../spec/rules.js';
 import { attempt, type Check, CRASH, examine, HANG, type Trigger } from './check.js';
 import { haveOneSymptom } from './confirm.js';
 import { type Conditions, type Failure, judgeUnder } from './search.js';
@@ -65,16 +65,21 @@ export class Causes {
     const tried = new Set<Cause>();
     for (let current = failure; ; ) {
       const { rule } = current.violation;
-      const alike = this.all.filter(({ rules }) => [...rules].some((other) => haveOneSymptom(other, rule)));
+      const alike = this.all.filter(
+        ({ rules, found }) => rules.has(rule) || haveOneSymptom(found.violation.rule, rule),
+      );
       const blunt = alike.find(({ rules, trigger, isGeneral }) => isGeneral || (!trigger && rules.has(rule)));
       if (blunt) return this.blame(blunt, check, current);
-      const suspect = alike.find(
+      const damaging = this.all.filter(
+        ({ found, trigger }) => trigger?.isSpecific && RULES[found.violation.rule].symptom === 'damage',
+      );
+      const suspect = [...alike, ...damaging].find(
         (cause) => cause.trigger && !tried.has(cause) && cause.found.case.kind === current.case.kind,
       );
       if (!suspect) {
         const isEnough =
           this.reduced.filter((other) => haveOneSymptom(other, rule)).length >= MOST_REDUCTIONS_FOR_A_SYMPTOM;
-        return isEnough
+        return isEnough && alike.length > 0
           ? this.blame(alike[0], check, current)
           : this.add(check, current, current === failure ? saved : undefined);
       }

@@ -46,6 +46,8 @@ export interface Trigger<C> {
   readonly what: string;
   /** Ordinary programs do not do this, so its bug is reported last. */
   readonly isExotic?: boolean;
+  /** It is specific enough that, if its bug does damage, it may also explain a failure with another symptom. */
+  readonly isSpecific?: boolean;
   without(subjectCase: C): C;
 }
 

@@ -48,6 +48,7 @@ export class Writer {
   /** For each mark, its name and how many blocks are older. */
   private readonly marks: [string, number][] = [];
   private readonly alignments: number[];
+  private lastResized: Named | undefined;
   private names = 0;
 
   /** With `arenaBytes`, a subject that takes its memory gets that much; otherwise some odd amount. */
@@ -115,15 +116,26 @@ export class Writer {
     else if (type === 'arena-reset' || type === 'arena-mark' || type === 'arena-rewind') this.addToArena(type);
     else if (live.length === older) this.request('malloc');
     else {
-      const at = order === 'any' ? dice.int(older, live.length - 1) : order === 'oldest' ? older : live.length - 1;
+      const at = this.choose(order, older, type === 'realloc' || type === 'realloc-sized');
       const { object, size: old } = live[at];
       if (type === 'realloc' || type === 'realloc-sized') {
         const size = this.drawSize(old <= this.terms.maxSize ? old : undefined);
         if (size <= this.terms.maxSize) live[at].size = Number(size);
+        this.lastResized = live[at];
         steps.push({ type, object, size });
       } else steps.push({ type, object });
       if (type === 'free' || type === 'free-sized') live.splice(at, 1);
     }
+  }
+
+  /** A block near one end, or any. One that has been resized is often resized again, as a growing buffer is. */
+  private choose(order: Order, older: number, isResize: boolean): number {
+    const { dice, live } = this;
+    const again = isResize && dice.chance(0.4) ? live.lastIndexOf(this.lastResized as Named) : -1;
+    if (again >= older) return again;
+    if (order === 'any') return dice.int(older, live.length - 1);
+    const fromEnd = dice.skewed(0, Math.min(2, live.length - 1 - older));
+    return order === 'oldest' ? older + fromEnd : live.length - 1 - fromEnd;
   }
 
   private addToArena(type: 'arena-reset' | 'arena-mark' | 'arena-rewind'): void {

@@ -1,5 +1,5 @@
 import type { TraceStep } from '../../../spec/short-term/trace.js';
-import type { Dialogue } from '../../engine/dialogue.js';
+import { type Dialogue, explained } from '../../engine/dialogue.js';
 import { type Plan, STEPS_PER_PLAN } from '../plan.js';
 import { planSteps, type Run } from '../run.js';
 import { mayAskFor, type Terms } from '../subject.js';
@@ -63,12 +63,13 @@ export function* judgeReuse(run: Run, terms: Terms, size: number, step: number):
     const bytesBefore = newBytes;
     let count = 0;
     run.planner.askAndLetGo(BLOCKS_PER_ROUND, size, step);
-    yield* run.go({
-      onRequest(_, block) {
-        count += Number(block !== undefined);
-        if (block && !seen.addIfApart(block)) newBytes += size;
-      },
-    });
+    const onRequest: Listener['onRequest'] = (_, block) => {
+      count += Number(block !== undefined);
+      if (block && !seen.addIfApart(block)) newBytes += size;
+    };
+    const when = (): string =>
+      `Then ${BLOCKS_PER_ROUND} blocks of ${size} bytes were allocated and let go, again and again. In round ${round}`;
+    yield* explained(when, () => run.go({ onRequest }));
     firstCount ??= count;
     const failure =
       count < firstCount ? `only ${count} were granted` : newBytes > GIB && 'they had taken 1 GiB of new memory';
