@@ -60,15 +60,16 @@ describe('a subject in C', () => {
 
 describe('guidance', () => {
   test.each([
-    ['cc', '-O0', 'size==12345679', 'malloc a 12345679'],
-    ['clang', '-O2', '(size+15)>>4==0x9ABCD', 'malloc a 10140865'],
-    ['cc', '-O2', 'size>7000000&&size<7000003', 'malloc a 7000001'],
-  ])('under %s %s finds %s', async (compiler, level, condition, line) => {
+    ['cc', '-O0', 'size==12345679', 12_345_679, 12_345_679],
+    ['clang', '-O2', '(size+15)>>4==0x9ABCD', 10_140_865, 10_140_880],
+    ['cc', '-O2', 'size>7000000&&size<7000003', 7_000_001, 7_000_002],
+  ])('under %s %s finds %s', async (compiler, level, condition, least, most) => {
     const { counterexamples } = await campaign(wrapped(compiler, level, TRACED, `-DWRONG=${condition}`), 'traces', {
       runs: 400,
       stopAtFirst: true,
     });
-    expect(counterexamples.map((one) => caseText(one.case))).toEqual([[line]]);
+    // The tiny block shows by its usable size, or first by overlapping a neighbour.
+    expect(counterexamples[0].case.operations.some(({ size }) => size >= least && size <= most)).toBe(true);
   });
 
   test('is what finds it', async () => {
