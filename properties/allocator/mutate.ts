@@ -3,7 +3,7 @@ import type { Trace, TraceStep } from '../../spec/short-term/trace.js';
 import type { Dice } from '../engine/arbitrary.js';
 import { mutatedSteps } from '../engine/mutate.js';
 import type { Material } from '../engine/reducer.js';
-import { MOST_BYTES_FILLED } from './payload.js';
+import { filledBytesOf } from './payload.js';
 import { paired } from './reduce-repeats.js';
 import { sizeOf } from './triggers.js';
 
@@ -27,7 +27,7 @@ function isAffordable(steps: readonly TraceStep[]): boolean {
   let [filled, looped] = [0, 0];
   forEachStep(steps, (step, _, round) => {
     const size = Number(sizeOf(step) ?? 0);
-    filled += size > MOST_BYTES_FILLED ? 1 << 16 : size;
+    filled += filledBytesOf(size);
     looped += round > 1 ? size : 0;
   });
   return filled <= MOST_BYTES && looped <= MOST_BYTES_IN_LOOPS;

@@ -12,6 +12,8 @@ const END_BYTES = 1 << 15;
 
 export type Range = readonly [start: number, end: number];
 
+export const filledBytesOf = (sizeBytes: number): number => (sizeBytes > MOST_BYTES_FILLED ? 2 * END_BYTES : sizeBytes);
+
 export function filledRanges(sizeBytes: number): Range[] {
   return sizeBytes <= MOST_BYTES_FILLED
     ? [[0, sizeBytes]]

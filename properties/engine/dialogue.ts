@@ -32,11 +32,6 @@ export function crashOf(error: unknown): SubjectError | Violated {
   return new Violated({ rule: 'subject.never-crashes', explanation, note: 'it crashed here', stderr: origin(error) });
 }
 
-/** Does the oracle's own work outside the time limit, which is for the subject's. */
-export function* untimed<T>(work: () => T): Dialogue<T> {
-  return (yield Promise.resolve().then(work)) as T;
-}
-
 /** Makes all the calls before it waits for any, which saves a subject in another process the round trips. */
 function askAll<I, T>(items: readonly I[], call: (item: I, index: number) => Awaitable<T>): Dialogue<T[]> {
   return ask(() => {

@@ -4,7 +4,7 @@ import { attempt, type Check, DEFAULT_TIMEOUT_MS, HANG } from './check.js';
 import { type Confirmation, type Confirmer, confirm, runAfresh } from './confirm.js';
 import { Judge } from './judge.js';
 import { reduce } from './reducer.js';
-import type { Conditions, Failure } from './search.js';
+import { type Conditions, type Failure, judgeUnder } from './search.js';
 import { Trials, tidied } from './trials.js';
 
 const MOST_TRIES = 8;
@@ -111,13 +111,9 @@ async function reduced(
   history.push(Date.now() < deadline ? { ...last, case: reducer.renamed(last.case) } : last);
 }
 
-async function withoutSkippedSteps(
-  check: Check,
-  failure: Failure,
-  { skip, timeoutMs, deadline }: Conditions,
-): Promise<Failure> {
-  const judge = Object.assign(new Judge(skip), { deadline });
-  await attempt(check, failure.case, judge, timeoutMs);
+async function withoutSkippedSteps(check: Check, failure: Failure, conditions: Conditions): Promise<Failure> {
+  const judge = judgeUnder(conditions);
+  await attempt(check, failure.case, judge, conditions.timeoutMs);
   return tidied(failure, judge.leftOut);
 }
 

@@ -107,12 +107,12 @@ export function marathon(dice: Dice, terms: Terms, index = dice.int(0, 1)): Trac
       : terms.offers.has('freeSized')
         ? 'free-sized'
         : 'arena-reset';
-    const canLetGo = canFree(terms) || terms.offers.has('arenaReset');
+    const canRelease = canFree(terms) || terms.offers.has('arenaReset');
     for (let bytes = 0; steps.length < 150_000 && bytes < MOST_BYTES; ) {
       const [mix, order] = [writer.mixOf(types, dice.pick([0.3, 0.7, 1, 2])), dice.pick(['any', ...ORDERS] as const)];
       writer.drawSize = writerUpTo(dice, terms, writer.terms.maxSize).drawSize;
       for (let left = dice.skewed(50, 3000); left > 0; left--) {
-        const type = live.length < most || !canLetGo ? dice.weighted(mix) : release;
+        const type = live.length < most || !canRelease ? dice.weighted(mix) : release;
         writer.add(type, order);
         bytes += live.at(-1)?.size ?? 0;
       }

@@ -2,7 +2,7 @@ import type { TraceStep } from '../../../spec/short-term/trace.js';
 import { Abandoned, type Judge } from '../../engine/judge.js';
 import { codeIn, type History, lengthOf, RECORD } from '../../subjects/script.js';
 import * as I from '../instructions.js';
-import { MOST_BYTES_FILLED } from '../payload.js';
+import { filledBytesOf } from '../payload.js';
 import type { Plan } from '../plan.js';
 import type { Terms } from '../subject.js';
 import type { Block } from './block.js';
@@ -171,7 +171,7 @@ export class Ledger {
       this.blocks[slot] = block;
       this.liveBlocks += 1;
       this.liveBytes += size;
-      this.filledBytes += size > MOST_BYTES_FILLED ? 1 << 16 : size;
+      this.filledBytes += filledBytesOf(size);
       judgeSize(judge, block, capacityOf(terms), 'all the memory there is');
       if (this.knowsAddresses) {
         judgeAlignment(judge, block, terms);
