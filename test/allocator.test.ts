@@ -5,13 +5,13 @@ import { BumpArena } from '../properties/allocator/faults/class-heap.js';
 import { arenaSubject, classHeapSubject } from '../properties/allocator/faults/class-heap-faults.js';
 import { SWEEP_CASES, sweep } from '../properties/allocator/generate/deep.js';
 import * as I from '../properties/allocator/instructions.js';
-import { Planner } from '../properties/allocator/plan.js';
+import { Planner } from '../properties/allocator/planner.js';
 import { Ledger } from '../properties/allocator/rules/ledger.js';
 import { Spread } from '../properties/allocator/rules/spread.js';
 import { planSteps } from '../properties/allocator/run.js';
 import { termsOf } from '../properties/allocator/subject.js';
 import { ThreadLedger } from '../properties/allocator/threads/ledger.js';
-import { ThreadPlanner } from '../properties/allocator/threads/plan.js';
+import { ThreadPlanner } from '../properties/allocator/threads/planner.js';
 import { caseAt, diceFor } from '../properties/engine/arbitrary.js';
 import { Judge, Violated } from '../properties/engine/judge.js';
 import { checksFor } from '../properties/families.js';
@@ -34,12 +34,13 @@ const WHOLE = [
 const termsFor = (limits = {}) => termsOf({ minSize: 0, minAlignment: 1, ...limits }, new Set(WHOLE));
 
 /** The history of an adapter that keeps every byte. `answerTo` gives each request's address, and each stamp. */
-function historyOf({ script, starts, steps }, answerTo) {
+function historyOf(plan, answerTo) {
+  const { script, operations } = plan;
   const live = new Set();
   const answers = [];
   for (let at = 0; at < script.length; at += lengthOf(script.words[at])) {
     const [code, slot] = [codeIn(script.words[at]), script.words[at + 1]];
-    const step = steps[starts.findLastIndex((start) => start <= answers.length)];
+    const step = plan.stepOf(operations.findLastIndex((_, entry) => plan.startOf(entry) <= answers.length));
     if (code <= I.ALIGNED_ALLOC) live.delete(slot);
     if (code > I.ALIGNED_ALLOC && code <= I.VERIFY_ZEROS && !live.has(slot)) answers.push(undefined);
     else if (code <= I.REALLOC_SIZED || code === I.STAMP) answers.push(answerTo(step, code));

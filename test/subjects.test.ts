@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { FreeList } from '../properties/allocator/faults/free-list.js';
 import { freeListSubject } from '../properties/allocator/faults/free-list-faults.js';
@@ -97,15 +98,23 @@ test('64-bit addresses keep their distances and come back as they were', () => {
   expect([second - first, first % 16, wire.word(second)]).toEqual([24, 0, String(0xb400007912345688n)]);
 });
 
-test('overlaps are found among many extents', () => {
-  const extents = new Extents();
-  const all = Array.from({ length: 3000 }, (_, index) => ({
-    start: ((index * 1009) % 3000) * 10,
-    end: ((index * 1009) % 3000) * 10 + 8,
-  }));
-  for (const extent of all) extents.add(extent);
-  for (const extent of all.filter(({ start }) => start < 20_000)) extents.delete(extent);
-  const hits = all.filter(({ start, end }) => extents.overlapping({ start: end - 1, end: end + 2 })?.start === start);
-  expect(hits).toHaveLength(1000);
-  expect(all.filter(({ end }) => extents.overlapping({ start: end, end: end + 2 }))).toEqual([]);
+test('extents find the overlaps that a search through them all finds', () => {
+  const change = fc.tuple(fc.nat(4000), fc.integer({ min: 1, max: 12 }), fc.nat(3));
+  let most = 0;
+  const property = fc.property(fc.array(change, { minLength: 1500, maxLength: 2000 }), (changes) => {
+    const [extents, all] = [new Extents(), []];
+    for (const [index, [offset, size, choice]] of changes.entries()) {
+      const extent = { start: 2 ** 46 + offset, end: 2 ** 46 + offset + size };
+      const overlapped = all.filter(({ start, end }) => start < extent.end && extent.start < end);
+      // The set grows, shrinks to nothing and grows again.
+      if (all.length > 0 && choice < (index % 1000 < 600 ? 1 : 4))
+        extents.delete(all.splice(offset % all.length, 1)[0]);
+      else if (overlapped.length > 0)
+        expect(overlapped.map(({ start }) => start)).toContain(extents.addIfApart(extent));
+      else expect(extents.addIfApart(all[all.push(extent) - 1])).toBeUndefined();
+      most = Math.max(most, all.length);
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 20 });
+  expect(most).toBeGreaterThan(200);
 });

@@ -1,4 +1,4 @@
-import { Planner } from '../../properties/allocator/plan.js';
+import { Planner } from '../../properties/allocator/planner.js';
 import { plansOf } from '../../properties/allocator/run.js';
 import type { Terms } from '../../properties/allocator/subject.js';
 import { allocates } from '../../spec/repeat.js';
@@ -39,7 +39,7 @@ export class Survey extends Planner {
     fate.ran += 1;
     if (step > this.lastStep) this.windDown.push(operation);
     if ('object' in operation) this.count(operation.object, this.live.length - countBefore);
-    for (const { name } of liveBefore.slice(this.live.length)) this.count(name, -1);
+    for (const { row } of liveBefore.slice(this.live.length)) this.count(row.name, -1);
     if (allocates(operation) && 'object' in operation) {
       const { object } = operation;
       this.rooms.set(object, Math.max(this.rooms.get(object) ?? 0, this.counts.get(object) ?? 0));

@@ -316,19 +316,31 @@ HO_FN void ho_word(char word[32]) {
   word[length] = 0;
 }
 
-HO_FN uint32_t ho_script_word(void) {
+HO_FN uint32_t ho_split_word(void) {
   uint32_t word = 0;
-  if (ho_->in_end - ho_->in_start < 4)
-    for (int shift = 0; shift < 32; shift += 8) word |= (uint32_t)(unsigned char)ho_next() << shift;
-  else memcpy(&word, ho_->input + ho_->in_start, 4), ho_->in_start += 4;
+  for (int shift = 0; shift < 32; shift += 8) word |= (uint32_t)(unsigned char)ho_next() << shift;
   return word;
 }
 
-/* "null" reads as 0. */
+HO_FN uint32_t ho_script_word(void) {
+  uint32_t word;
+  if (ho_->in_end - ho_->in_start < 4) return ho_split_word();
+  memcpy(&word, ho_->input + ho_->in_start, 4), ho_->in_start += 4;
+  return word;
+}
+
+/* "null" reads as 0. Here and in ho_equals, a call into the C library would cost each forked process a page fault. */
 HO_FN uint64_t ho_number(void) {
   char word[32];
+  uint64_t value = 0;
   ho_word(word);
-  return strtoull(word, NULL, 10);
+  for (const char *digit = word + (*word == '-'); *digit >= '0' && *digit <= '9'; digit++) value = 10 * value + (uint64_t)(*digit - '0');
+  return *word == '-' ? 0 - value : value;
+}
+
+HO_FN int ho_equals(const char *left, const char *right) {
+  while (*left && *left == *right) left++, right++;
+  return *left == *right;
 }
 
 HO_FN void *ho_pointer(void) { return (void *)(uintptr_t)ho_number(); }
@@ -387,7 +399,7 @@ HO_FN int ho_hello_gc(const ho_gc *g) {
   return ho_put("ready\n"), 1;
 }
 
-HO_FN int ho_is_kind(const ho_subject *s, const char *kind) { return s->kind && strcmp(s->kind, kind) == 0; }
+HO_FN int ho_is_kind(const ho_subject *s, const char *kind) { return s->kind && ho_equals(s->kind, kind); }
 
 HO_FN int ho_hello(const ho_subject *s) {
   int is_compactor = ho_is_kind(s, "compactor");
@@ -876,7 +888,7 @@ HO_FN int ho_answer_gc(const ho_gc *g, const char *request) {
   const uint32_t valued = 1 << 0 | 1 << 5 | 1 << 9 | 1 << 11 | 15 << 16;
   uint32_t method = 0, operands[5] = {0};
   char word[32];
-  while (method < HO_GC_METHODS && strcmp(request, ho_gc_requests[method] + 1) != 0) method++;
+  while (method < HO_GC_METHODS && !ho_equals(request, ho_gc_requests[method] + 1)) method++;
   if (method == HO_GC_METHODS) return 0;
   for (int index = 0; index < ho_gc_requests[method][0] - '0'; index++)
     ho_word(word), operands[index] = word[0] == 'n' ? HO_NULL : (uint32_t)strtoull(word, NULL, 10);
@@ -884,7 +896,7 @@ HO_FN int ho_answer_gc(const ho_gc *g, const char *request) {
   return valued >> method & 1 ? ho_put_answer(answer) : ho_ok();
 }
 
-#define HO_IS(name) (strcmp(request, name) == 0)
+#define HO_IS(name) ho_equals(request, name)
 
 HO_FN int ho_answer_allocator(const ho_subject *s, const char *request) {
   size_t size, count;
@@ -1061,8 +1073,12 @@ HO_FN int ho_may_fork(void) {
 HO_FN void ho_fork_for_each_case(void) {
   int status = 0;
   signal(SIGCHLD, SIG_DFL);
+  /* What is mapped and linked here, no child has to. */
+  ho_make_slots(1024);
+  (void)ho_now_ms(), (void)!(write)(ho_->out, "", 0);
+  const ho_tables at_first = ho_->tables;
   do {
-    memset(&ho_->tables, 0, sizeof ho_->tables);
+    ho_->tables = at_first;
     ho_->wants_fork = 0;
     pid_t child = fork();
     if (child == 0) return;

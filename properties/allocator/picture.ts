@@ -33,7 +33,7 @@ export function observerOf(judge: Judge, ledger: Ledger): Observer | undefined {
   return (operation, step, round, isLast) => {
     if (!isLast && (!operation || round > ROUNDS_SHOWN || (ledger.liveBlocks > 1000 && step % 1000 !== 0))) return;
     watcher((): BlocksObservation => {
-      const live = ledger.blocks.filter((block) => block !== undefined);
+      const { live } = ledger;
       const made = live.find((block) => block.operation === operation && block.round === round);
       const isRequest = operation !== undefined && ('size' in operation || 'count' in operation);
       const centre = (made ?? live[0])?.start ?? 0;

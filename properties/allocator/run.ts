@@ -5,7 +5,8 @@ import { type Dialogue, SubjectError } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
 import type { History, RunScript, ScriptHost } from '../subjects/script.js';
 import { observerOf } from './picture.js';
-import { type Plan, Planner, STEPS_PER_PLAN } from './plan.js';
+import type { Plan } from './plan.js';
+import { Planner, STEPS_PER_PLAN } from './planner.js';
 import { Ledger, type Listener } from './rules/ledger.js';
 import type { Terms } from './subject.js';
 

@@ -23,17 +23,16 @@ export class Dice {
   /** Each order of magnitude is about as likely as the next. */
   skewed(least: number, most: number): number {
     const bits = this.int(0, Math.ceil(Math.log2(most - least + 1)));
-    return this.int(least, Math.min(most, least + 2 ** bits));
+    return this.int(least, Math.min(most, least + (bits < 30 ? 1 << bits : 2 ** bits)));
   }
 
   weighted<T>(choices: readonly (readonly [number, T])[]): T {
-    let left = this.int(
-      1,
-      choices.reduce((sum, [weight]) => sum + weight, 0),
-    );
-    for (const [weight, choice] of choices) {
-      left -= weight;
-      if (left <= 0) return choice;
+    let total = 0;
+    for (const choice of choices) total += choice[0];
+    let left = this.int(1, total);
+    for (const choice of choices) {
+      left -= choice[0];
+      if (left <= 0) return choice[1];
     }
     throw new Error('no choice has any weight');
   }

@@ -55,7 +55,7 @@ export class Judge {
   constructor(private readonly skipped: readonly RuleName[] = []) {}
 
   skips(rule: RuleName): boolean {
-    return this.skipped.includes(rule);
+    return this.skipped.length > 0 && this.skipped.includes(rule);
   }
 
   count(rule: RuleName, times = 1): void {

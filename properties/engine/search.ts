@@ -7,7 +7,7 @@ import { type Dialogue, drive } from './dialogue.js';
 import { type Counts, Judge } from './judge.js';
 
 /** Enough to keep a subject busy while the oracle judges. */
-const CASES_AHEAD = 4;
+const CASES_AHEAD = 12;
 
 /** What every run of a case in a campaign has in common. */
 export interface Conditions {

@@ -2,7 +2,7 @@ import type { Dialogue } from '../../engine/dialogue.js';
 import type { Judge } from '../../engine/judge.js';
 import { type History, Script } from '../../subjects/script.js';
 import * as I from '../instructions.js';
-import { Planner } from '../plan.js';
+import { Planner } from '../planner.js';
 import type { Target } from '../run.js';
 import { mayAskFor, reclaimsByFree } from '../subject.js';
 

@@ -1,7 +1,7 @@
 import type { Size } from '../../../spec/allocator/operations.js';
 import type { TraceStep } from '../../../spec/short-term/trace.js';
 import type { Dice } from '../../engine/arbitrary.js';
-import { defaultArena } from '../plan.js';
+import { defaultArena } from '../planner.js';
 import { canFree, reclaimsByFree, type Terms } from '../subject.js';
 import { sizeDrawer } from './sizes.js';
 

@@ -1,16 +1,20 @@
 import type { TraceStep } from '../../../spec/short-term/trace.js';
 import type { Extent } from './extents.js';
 
-/** A block that the subject has granted. Its extent is what no other may share. */
-export interface Block extends Extent {
-  readonly size: number;
+/** A block that the subject has granted. Its extent is what no other may share. One object serves all the blocks of a slot. */
+export class Block implements Extent {
+  // Fractions, so that V8 keeps room for any address from the start.
+  start = 0.5;
+  end = 0.5;
+  size = 0.5;
   /** As it was asked for, or 0. */
-  readonly alignment: number;
+  alignment = 0;
   /** The step that made it, or gave it this size. */
-  readonly operation: TraceStep | undefined;
-  readonly round: number;
+  operation: TraceStep | undefined = undefined;
+  round = 0;
   /** Until it is written again: the size that it had before a realloc. */
-  sizeBefore: number | undefined;
+  sizeBefore: number | undefined = undefined;
+  isLive = false;
 }
 
 export function nameOf({ operation, round }: Pick<Block, 'operation' | 'round'>): string {

@@ -3,67 +3,85 @@ export interface Extent {
   readonly end: number;
 }
 
-/** `starts` repeats the extents' starts, so that a search reads one flat array and not an object for each comparison. */
-interface Leaf<E> {
-  readonly starts: number[];
-  readonly extents: E[];
+/** A start and an end for each of 32 extents. */
+const LEAF_BOUNDS = 64;
+
+class Leaf {
+  /** In ascending order, so an address is inside an extent if an odd number of them are at or below it. */
+  readonly bounds = new Float64Array(LEAF_BOUNDS);
+  count = 0;
 }
 
-const MOST_PER_LEAF = 128;
+/** Extents that share no byte, in address order, in short arrays so that a change among 100,000 moves only a few. */
+export class Extents {
+  private readonly leaves = [new Leaf()];
+  /** The first start of each leaf. That of leaf 0 is not kept. */
+  private firsts = new Float64Array(8);
+  private recent = 0;
 
-/** Extents in address order, in short arrays so that a change among 100,000 moves only a few. */
-export class Extents<E extends Extent> {
-  private readonly leaves: Leaf<E>[] = [{ starts: [], extents: [] }];
-  /** Where each leaf but the first begins. */
-  private readonly borders: number[] = [];
-
-  /** One extent that shares a byte with `extent`, given that those in the set share none. */
-  overlapping({ start, end }: Extent): E | undefined {
-    const position = countUpTo(this.borders, end - 1);
-    const { starts, extents } = this.leaves[position];
-    const before = extents[countUpTo(starts, end - 1) - 1] ?? this.leaves[position - 1]?.extents.at(-1);
-    return before && before.end > start ? before : undefined;
+  /** Adds an extent that is not empty, or gives the start of one that shares a byte with it. */
+  addIfApart(extent: Extent): number | undefined {
+    const { start, end } = extent;
+    const position = this.positionOf(extent);
+    const leaf = this.leaves[position];
+    const { bounds, count } = leaf;
+    const index = indexAbove(bounds, 0, count, start);
+    if (index & 1) return bounds[index - 1];
+    const next = index < count ? bounds[index] : position + 1 < this.leaves.length ? this.firsts[position + 1] : end;
+    if (next < end) return next;
+    for (let at = count - 1; at >= index; at--) bounds[at + 2] = bounds[at];
+    bounds[index] = start;
+    bounds[index + 1] = end;
+    leaf.count = count + 2;
+    if (leaf.count === LEAF_BOUNDS) this.split(position);
+    return undefined;
   }
 
-  /** Adds it, or gives one that shares a byte with it. */
-  addIfApart(extent: E): E | undefined {
-    const other = this.overlapping(extent);
-    if (!other) this.add(extent);
-    return other;
+  /** For one that was added. */
+  delete(extent: Extent): void {
+    const { leaves, firsts } = this;
+    const position = this.positionOf(extent);
+    const leaf = leaves[position];
+    const { bounds } = leaf;
+    const index = indexAbove(bounds, 0, leaf.count, extent.start) - 1;
+    leaf.count -= 2;
+    for (let at = index; at < leaf.count; at++) bounds[at] = bounds[at + 2];
+    firsts[position] = bounds[0];
+    if (leaf.count > 0 || leaves.length === 1) return;
+    firsts.copyWithin(position, position + 1, leaves.length);
+    leaves.splice(position, 1);
+    this.recent = 0;
   }
 
-  add(extent: E): void {
-    const position = countUpTo(this.borders, extent.start);
-    const { starts, extents } = this.leaves[position];
-    const index = countUpTo(starts, extent.start);
-    starts.splice(index, 0, extent.start);
-    extents.splice(index, 0, extent);
-    if (starts.length <= MOST_PER_LEAF) return;
-    this.borders.splice(position, 0, starts[MOST_PER_LEAF / 2]);
-    this.leaves.splice(position + 1, 0, {
-      starts: starts.splice(MOST_PER_LEAF / 2),
-      extents: extents.splice(MOST_PER_LEAF / 2),
-    });
+  /** The last leaf that begins at or below its start. Most often that is the one of the last call. */
+  private positionOf({ start }: Extent): number {
+    const { firsts, recent } = this;
+    const { length } = this.leaves;
+    if ((recent > 0 && start < firsts[recent]) || (recent + 1 < length && start >= firsts[recent + 1]))
+      this.recent = indexAbove(firsts, 1, length, start) - 1;
+    return this.recent;
   }
 
-  delete(extent: E): void {
-    const position = countUpTo(this.borders, extent.start);
-    const { starts, extents } = this.leaves[position];
-    const index = countUpTo(starts, extent.start) - 1;
-    if (extents[index] !== extent) return;
-    starts.splice(index, 1);
-    extents.splice(index, 1);
-    if (starts.length > 0 || this.leaves.length === 1) return;
-    this.leaves.splice(position, 1);
-    this.borders.splice(Math.max(0, position - 1), 1);
+  private split(position: number): void {
+    const { leaves, firsts } = this;
+    const [lower, upper] = [leaves[position], new Leaf()];
+    lower.count = upper.count = LEAF_BOUNDS / 2;
+    for (let at = 0; at < upper.count; at++) upper.bounds[at] = lower.bounds[lower.count + at];
+    if (leaves.length === firsts.length) {
+      this.firsts = new Float64Array(4 * firsts.length);
+      this.firsts.set(firsts);
+    }
+    this.firsts.copyWithin(position + 2, position + 1, leaves.length);
+    this.firsts[position + 1] = upper.bounds[0];
+    leaves.splice(position + 1, 0, upper);
   }
 }
 
-/** How many of the ascending numbers are at most `limit`. */
-function countUpTo(numbers: readonly number[], limit: number): number {
-  let low = 0;
-  for (let high = numbers.length; low < high; ) {
-    const middle = (low + high) >>> 1;
+/** Among the ascending numbers from `from` to before `to`, the index of the first above `limit`. */
+function indexAbove(numbers: Float64Array, from: number, to: number, limit: number): number {
+  let low = from;
+  for (let high = to; low < high; ) {
+    const middle = (low + high) >> 1;
     if (numbers[middle] <= limit) low = middle + 1;
     else high = middle;
   }

@@ -1,16 +1,17 @@
 import type { Assessment, Shown } from '../../engine/check.js';
-import type { Counts, Judge } from '../../engine/judge.js';
+import type { Judge } from '../../engine/judge.js';
 import type { SizeTerms } from '../subject.js';
 
 const MAGNITUDES = 34;
 /** With fewer requests than this, no grant says little. */
 const ENOUGH_ASKED = 5;
+const FACTS = Array.from({ length: 2 * MAGNITUDES }, (_, index) => `${index % 2 === 1} ${index >> 1}`);
 const TWO_LIVE = 'two blocks are live';
 
 /** Counts requests within the declared sizes, by magnitude and by method, as evidence that a run showed something. */
 export class Grants {
   private readonly bySize = new Int32Array(2 * MAGNITUDES);
-  private readonly byMethod: Counts = {};
+  private readonly byMethod = new Map<string, [refused: number, granted: number]>();
   private sawTwoLive = false;
 
   constructor(private readonly terms: SizeTerms) {}
@@ -20,16 +21,20 @@ export class Grants {
     if (size > this.terms.maxSize || size === 0) return;
     const magnitude = size >= 2 ** 32 ? MAGNITUDES - 1 : 32 - Math.clz32(size - 1);
     this.bySize[2 * magnitude + Number(isGranted)] += 1;
-    if (method !== 'malloc')
-      this.byMethod[`${isGranted} ${method}`] = (this.byMethod[`${isGranted} ${method}`] ?? 0) + 1;
+    if (method !== 'malloc') {
+      const counts = this.byMethod.get(method) ?? [0, 0];
+      counts[Number(isGranted)] += 1;
+      this.byMethod.set(method, counts);
+    }
     this.sawTwoLive ||= liveBlocks > 1;
   }
 
   /** Once for each case. */
   tell(judge: Judge): void {
-    for (const [index, count] of this.bySize.entries())
-      if (count > 0) judge.witness(`${index % 2 === 1} ${index >> 1}`, count);
-    for (const [fact, count] of Object.entries(this.byMethod)) judge.witness(fact, count);
+    for (let index = 0; index < FACTS.length; index++)
+      if (this.bySize[index] > 0) judge.witness(FACTS[index], this.bySize[index]);
+    for (const [method, counts] of this.byMethod)
+      for (const [index, count] of counts.entries()) if (count > 0) judge.witness(`${index === 1} ${method}`, count);
     if (this.sawTwoLive) judge.witness(TWO_LIVE);
   }
 }

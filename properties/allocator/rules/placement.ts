@@ -30,12 +30,12 @@ export function judgeProduct(judge: Judge, block: Block | undefined, { sizeBits 
 
 export function judgeAlignment(judge: Judge, block: Block, { alignment = 1, naturalAlignment = 1 }: Terms): void {
   const { start, size } = block;
-  const natural = size >= naturalAlignment ? naturalAlignment : 2 ** (31 - Math.clz32(size));
+  const natural = size >= naturalAlignment ? naturalAlignment : (1 << (31 - Math.clz32(size))) >>> 0;
   const declared = Math.max(alignment, natural);
   if (size === 0) return;
   if (block.alignment > 0) judgeMultiple(judge, 'allocator.aligned-requests-are-aligned', block, block.alignment);
   // A block that was asked for with less need not have more.
-  else if (start % declared === 0) judge.count('allocator.blocks-are-aligned', Number(declared > 1));
+  else if (Number.isInteger(start / declared)) judge.count('allocator.blocks-are-aligned', Number(declared > 1));
   else judgeMultiple(judge, 'allocator.blocks-are-aligned', block, declared);
 }
 

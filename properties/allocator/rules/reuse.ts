@@ -1,9 +1,10 @@
 import type { TraceStep } from '../../../spec/short-term/trace.js';
 import { type Dialogue, explained } from '../../engine/dialogue.js';
-import { type Plan, STEPS_PER_PLAN } from '../plan.js';
+import type { Plan } from '../plan.js';
+import { STEPS_PER_PLAN } from '../planner.js';
 import { planSteps, type Run } from '../run.js';
 import { mayAskFor, type Terms } from '../subject.js';
-import { type Extent, Extents } from './extents.js';
+import { Extents } from './extents.js';
 import type { Listener } from './ledger.js';
 import { batchesOfRounds, Spread } from './spread.js';
 
@@ -56,7 +57,7 @@ export function wholenessListener({ judge, ledger }: Run, requests: readonly num
  */
 export function* judgeReuse(run: Run, terms: Terms, size: number, step: number): Dialogue {
   if (size === 0 || !mayAskFor(size, terms)) return;
-  const seen = new Extents<Extent>();
+  const seen = new Extents();
   let firstCount: number | undefined;
   let newBytes = 0;
   for (let round = 1; round <= MOST_ROUNDS; round++) {
@@ -65,7 +66,7 @@ export function* judgeReuse(run: Run, terms: Terms, size: number, step: number):
     run.planner.askAndLetGo(BLOCKS_PER_ROUND, size, step);
     const onRequest: Listener['onRequest'] = (_, block) => {
       count += Number(block !== undefined);
-      if (block && !seen.addIfApart(block)) newBytes += size;
+      if (block && seen.addIfApart(block) === undefined) newBytes += size;
     };
     const when = (): string =>
       `Then ${BLOCKS_PER_ROUND} blocks of ${size} bytes were allocated and let go, again and again. In round ${round}`;

@@ -11,7 +11,7 @@ import { traceReducer } from '../reduce.js';
 import { planSteps, type Target, withRun } from '../run.js';
 import { threadedTrace } from './generate.js';
 import { SCHEDULED, ThreadLedger } from './ledger.js';
-import { ThreadPlanner } from './plan.js';
+import { ThreadPlanner } from './planner.js';
 
 const OTHER_SCHEDULES = 5;
 

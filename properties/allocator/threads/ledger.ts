@@ -25,18 +25,21 @@ export class ThreadLedger extends Ledger {
   private unstamped: Change | undefined;
 
   judgeOverlap(): void {
-    const live = new Extents<Block>();
+    const extents = new Extents();
+    const byStart = new Map<number | undefined, Block>();
     for (const { block, isGrant, step } of this.changes.sort((left, right) => left.time - right.time)) {
       this.judge.step = step;
-      if (isGrant) judgeApart(this.judge, block, live.addIfApart(block));
-      else live.delete(block);
+      if (isGrant) {
+        judgeApart(this.judge, block, byStart.get(extents.addIfApart(block)));
+        byStart.set(block.start, block);
+      } else extents.delete(block);
     }
   }
 
   protected override hear(code: number, words: Uint32Array, at: number, answer: number | null): void {
     const isFree = code === I.FREE || code === I.FREE_SIZED;
     if (isFree && this.operation?.thread !== undefined)
-      this.judge.reach(HANDED_OVER, this.blocks[words[at + 1]]?.operation?.thread !== this.operation.thread);
+      this.judge.reach(HANDED_OVER, this.blocks[words[at + 1]].operation?.thread !== this.operation.thread);
     if (code === I.THREADS) this.judge.reach(answer ? SCHEDULED : RAN_FREELY);
     else if (code === I.STAMP) {
       this.lastStamp = answer ?? 0;
@@ -46,11 +49,11 @@ export class ThreadLedger extends Ledger {
   }
 
   protected override place(block: Block): void {
-    this.unstamped = { time: 0, block, isGrant: true, step: this.judge.step };
+    this.unstamped = { time: 0, block: { ...block }, isGrant: true, step: this.judge.step };
     this.changes.push(this.unstamped);
   }
 
   protected override unplace(block: Block): void {
-    this.changes.push({ time: this.lastStamp, block, isGrant: false, step: this.judge.step });
+    this.changes.push({ time: this.lastStamp, block: { ...block }, isGrant: false, step: this.judge.step });
   }
 }

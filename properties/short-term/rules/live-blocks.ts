@@ -21,7 +21,7 @@ export interface Block {
   /** Its place in `Ledger.live`, or -1. */
   position: number;
   /** Where it was last seen. */
-  extent: (Extent & { readonly block: Block }) | undefined;
+  extent: Extent | undefined;
   /** The subject has reported its free. */
   isFreed: boolean;
 }
@@ -39,7 +39,7 @@ const IMPOSSIBLE_BYTES = 2 ** 48;
 /** The blocks that the program may still use: where they are and what they hold. */
 export class Ledger {
   readonly live: Block[] = [];
-  private readonly extents = new Extents<NonNullable<Block['extent']>>();
+  private readonly extents = new Extents();
   lastGrantedBytes = 0;
   /** Told the first place of each block. */
   onArrival: ((start: number, sizeBytes: number) => void) | undefined;
@@ -70,7 +70,7 @@ export class Ledger {
   }
 
   unplace(block: Block): void {
-    if (block.extent) this.extents.delete(block.extent);
+    if (block.extent && block.extent.end > block.extent.start) this.extents.delete(block.extent);
     block.extent = undefined;
   }
 
@@ -195,7 +195,7 @@ export class Ledger {
   private placeAt(block: Block, start: number): void {
     const { alignment } = this.terms;
     const { name, sizeBytes } = block;
-    const extent = { start, end: start + sizeBytes, block };
+    const extent = { start, end: start + sizeBytes };
     block.extent = extent;
     if (alignment && sizeBytes > 0) {
       this.judge.expect('allocator.blocks-are-aligned', start % alignment === 0, () => ({
@@ -203,19 +203,17 @@ export class Ledger {
         explanation: `${name} starts ${start % alignment} bytes past a multiple of ${alignment}.`,
       }));
     }
-    const other = sizeBytes > 0 ? this.extents.overlapping(extent) : undefined;
-    this.judge.insist('allocator.blocks-never-overlap', other === undefined, () => {
-      const { start: otherStart, block: owner } = other as typeof extent;
-      const distance =
-        start === otherStart
-          ? 'where'
-          : `${Math.abs(start - otherStart)} bytes ${start < otherStart ? 'before' : 'after'}`;
+    const otherStart = sizeBytes > 0 ? this.extents.addIfApart(extent) : undefined;
+    this.judge.insist('allocator.blocks-never-overlap', otherStart === undefined, () => {
+      const owner = this.live.find((one) => one !== block && one.sizeBytes > 0 && one.extent?.start === otherStart);
+      const { name: other, sizeBytes: otherBytes } = owner as Block;
+      const offset = start - (otherStart as number);
+      const distance = offset === 0 ? 'where' : `${Math.abs(offset)} bytes ${offset < 0 ? 'before' : 'after'}`;
       return {
-        note: `${name} overlaps ${owner.name}`,
-        explanation: `${name} (${sizeBytes} bytes) starts ${distance} ${owner.name} (${owner.sizeBytes} bytes) does, and ${owner.name} is still in use.`,
+        note: `${name} overlaps ${other}`,
+        explanation: `${name} (${sizeBytes} bytes) starts ${distance} ${other} (${otherBytes} bytes) does, and ${other} is still in use.`,
       };
     });
-    if (sizeBytes > 0) this.extents.add(extent);
   }
 }
 

@@ -1,6 +1,6 @@
 import { OracleError } from '../../../spec/errors.js';
 import type { Operation } from '../../../spec/short-term/trace.js';
-import { type Extent, Extents } from '../../allocator/rules/extents.js';
+import { Extents } from '../../allocator/rules/extents.js';
 import { mayAskFor } from '../../allocator/subject.js';
 import { times } from '../../engine/arbitrary.js';
 import { ask, type Dialogue } from '../../engine/dialogue.js';
@@ -65,7 +65,7 @@ function* cycle(run: TraceRun, size: number): Dialogue {
   const { judge, session, driver, terms } = run;
   if (size === 0 || !mayAskFor(size, terms)) return;
   const { allocate, release } = cycleOf(terms, size);
-  const seen = new Extents<Extent>();
+  const seen = new Extents();
   let firstCount: number | undefined;
   let newBytes = 0;
   for (let round = 1; round <= MOST_CYCLES; round++) {
@@ -76,9 +76,7 @@ function* cycle(run: TraceRun, size: number): Dialogue {
       if (made === undefined) break;
       names.push(operation.object);
       const start = session.dereference ? ((yield* ask(() => session.dereference?.(made))) as number) : made;
-      if (seen.overlapping({ start, end: start + size })) continue;
-      seen.add({ start, end: start + size });
-      newBytes += size;
+      if (seen.addIfApart({ start, end: start + size }) === undefined) newBytes += size;
     }
     firstCount ??= names.length;
     const failure =

@@ -1,6 +1,6 @@
 import { MAIN_THREAD, type TraceStep } from '../../../spec/short-term/trace.js';
 import * as I from '../instructions.js';
-import { type Held, Planner } from '../plan.js';
+import { type Held, Planner } from '../planner.js';
 
 const MOST_THREADS = 16;
 const IN_ANY_THREAD = new Set([
