@@ -4,11 +4,12 @@ import { initialMemory, step, usageOf } from '../model/index.js';
 import { arbitraryTrace } from '../properties/index.js';
 import { InPlaceTables } from '../properties/short-term/in-place-tables.js';
 
+const listed = (table) => {
+  const keys = [...table].map(([key]) => key).sort();
+  return JSON.stringify([table.size, keys, keys.map((key) => table.get(key))]);
+};
 const contents = ({ lifetimes, descriptors, fit, objects }) =>
-  [lifetimes.names, lifetimes.holders, descriptors.counters, fit.blocks, fit.pages, objects].map((table) => {
-    const keys = [...table].map(([key]) => key).sort();
-    return JSON.stringify([table.size, keys, keys.map((key) => table.get(key))]);
-  });
+  [lifetimes.names, lifetimes.holders, descriptors.counters, fit.blocks, objects].map(listed);
 
 test.each(['compact-fit', 'short-term', 'regions'])('in-place tables equal persistent ones on %s', (system) => {
   const property = fc.property(arbitraryTrace(system), ({ config, operations }) => {
@@ -20,6 +21,7 @@ test.each(['compact-fit', 'short-term', 'regions'])('in-place tables equal persi
       expect([contents(twin), contents(actual.state)].join()).toBe([contents(plain), contents(expected.state)].join());
       if (actual.state === twin) tables.undo();
       tables.forget();
+      expect(listed(actual.state.fit.pages)).toBe(listed(expected.state.fit.pages));
       [plain, twin] = [expected.state, actual.state];
     }
     expect(usageOf(twin)).toEqual(usageOf(plain));

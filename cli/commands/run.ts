@@ -20,7 +20,7 @@ import {
   WASTE_KINDS,
   type WasteKind,
 } from '../../spec/short-term/config.js';
-import type { TraceCase } from '../../spec/short-term/trace.js';
+import type { Operation, TraceCase } from '../../spec/short-term/trace.js';
 import { settingFrom } from '../../spec/short-term/trace-text.js';
 import { kebabCase } from '../../spec/words.js';
 import { type PlainFile, plainly, portLog } from '../log-to-short-term.js';
@@ -86,12 +86,10 @@ async function run(path: string, options: Options): Promise<Outcome> {
   progress(`reading ${nameOf(path)}`);
   const read = plainly(await withInput(path, (input) => readTraceFile(input, pid)), nameOf(path));
   const config = configWith({ ...read.trace.config, ...overrides });
-  const isLog = read.trace.operations.every(
-    (operation) =>
-      ['malloc', 'realloc', 'free'].includes(operation.type) &&
-      Object.keys(operation).every((key) => ['type', 'object', 'size'].includes(key)),
-  );
-  if (tickEvery !== undefined && !isLog)
+  const isPlain = (operation: Operation): boolean =>
+    ['malloc', 'realloc', 'free'].includes(operation.type) &&
+    Object.keys(operation).every((key) => ['type', 'object', 'size'].includes(key));
+  if (tickEvery !== undefined && !read.trace.operations.every(isPlain))
     throw badInput(
       '--tick-every is for programs of plain malloc, realloc and free, and this has other steps',
       nameOf(path),

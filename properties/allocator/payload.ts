@@ -4,6 +4,8 @@ import type { AllocatorSession } from './subject.js';
 /** A prime, so that a copy at the wrong offset does not match. No byte is 0, the value that stray writes favour. */
 const PERIOD = 251;
 const CHUNK = PERIOD * 64;
+/** Up to here a loop is quicker than making the views for a copy or a comparison. */
+const SHORT_BYTES = 256;
 const PATTERN = Uint8Array.from({ length: CHUNK + PERIOD }, (_, index) => 1 + (index % PERIOD));
 
 /** A block larger than this is filled at its two ends only. */
@@ -26,8 +28,11 @@ export function filledRanges(sizeBytes: number): Range[] {
 /** Fills `view`, which starts `offset` bytes into its block. */
 export function fillView(view: Uint8Array, offset: number, seed: number): void {
   const phase = (seed + offset) % PERIOD;
-  for (let done = 0; done < view.length; done += CHUNK)
-    view.set(PATTERN.subarray(phase, phase + Math.min(CHUNK, view.length - done)), done);
+  if (view.length <= SHORT_BYTES)
+    for (let index = 0; index < view.length; index++) view[index] = PATTERN[phase + index];
+  else
+    for (let done = 0; done < view.length; done += CHUNK)
+      view.set(PATTERN.subarray(phase, phase + Math.min(CHUNK, view.length - done)), done);
 }
 
 /** The offset in its block of the first byte of `view` that is wrong, or -1. */
@@ -36,7 +41,7 @@ export function verifyView(view: Uint8Array, offset: number, seed: number): numb
   for (let done = 0; done < view.length; done += CHUNK) {
     const length = Math.min(CHUNK, view.length - done);
     if (
-      length > 64 &&
+      length > SHORT_BYTES &&
       Buffer.compare(view.subarray(done, done + length), PATTERN.subarray(phase, phase + length)) === 0
     )
       continue;
@@ -56,8 +61,8 @@ export function payloadsOf(session: Pick<AllocatorSession, 'fill' | 'verify' | '
   const { fill, verify, bytes } = session;
   if (fill && verify) {
     return {
-      fill: (handle, _, [start, end], seed) => fill.call(session, handle, start, end, seed),
-      verify: (handle, _, [start, end], seed) => verify.call(session, handle, start, end, seed),
+      fill: (handle, _, range, seed) => fill.call(session, handle, range[0], range[1], seed),
+      verify: (handle, _, range, seed) => verify.call(session, handle, range[0], range[1], seed),
     };
   }
   const viewOf = (handle: number, sizeBytes: number): Uint8Array =>

@@ -21,6 +21,7 @@ export class Calls {
   /** What comes next depends on an answer that is still out. */
   mustSettle = false;
   private open: Call[] = [];
+  private early: { readonly answer: unknown } | undefined;
   private readonly sendsAhead: boolean;
 
   constructor(
@@ -38,11 +39,23 @@ export class Calls {
   /** For an answer that only needs judging. In another process it shares the round trip of the next `ask`. */
   probe<T>(make: () => Awaitable<T>, hear: (answer: T) => void): void {
     const isDeferred = this.open.length > 0 && !this.sendsAhead;
-    const answer = isDeferred ? undefined : made(make);
+    const answer = this.early ? this.early.answer : isDeferred ? undefined : made(make);
+    this.early = undefined;
     if (this.open.length === 0 && !(answer instanceof Promise)) return void hear(answer as T);
     const call = { step: this.judge.step, make, hear };
     this.open.push(isDeferred ? call : watched(call, answer));
     this.mustSettle ||= !this.sendsAhead;
+  }
+
+  /**
+   * For the most frequent calls, where making `hear` would cost more than the call. True: it has given `expected`.
+   * Otherwise go on to `ask` or `probe` the same, which makes no second call.
+   */
+  gives(expected: number, make: () => unknown): boolean {
+    if (this.open.length > 0) return false;
+    const answer = made(make);
+    if (answer !== expected) this.early = { answer };
+    return answer === expected;
   }
 
   /** Hears every answer, each as of its own step. */

@@ -1,46 +1,41 @@
 const BITS = 6;
 const MASK = (1 << BITS) - 1;
-
-interface Chunk<V> {
-  count: number;
-  readonly values: (V | undefined)[];
-}
+/** The place after a chunk's values holds their number. */
+const COUNT = MASK + 1;
 
 /** A map for keys that count up. Neighbours share an array, so a look-up misses the cache once where a hash table does thrice. */
 export class IdMap<V> {
   size = 0;
-  private readonly chunks = new Map<number, Chunk<V>>();
+  private readonly chunks: (unknown[] | undefined)[] = [];
 
   get(key: number): V | undefined {
-    return this.chunks.get(key >> BITS)?.values[key & MASK];
+    return key >> BITS < this.chunks.length ? (this.chunks[key >> BITS]?.[key & MASK] as V) : undefined;
   }
 
   set(key: number, value: V): void {
-    let chunk = this.chunks.get(key >> BITS);
-    if (!chunk) {
-      chunk = { count: 0, values: new Array(MASK + 1).fill(undefined) };
-      this.chunks.set(key >> BITS, chunk);
-    }
-    const added = Number(chunk.values[key & MASK] === undefined);
-    chunk.values[key & MASK] = value;
-    chunk.count += added;
-    this.size += added;
+    while (this.chunks.length <= key >> BITS) this.chunks.push(undefined);
+    this.chunks[key >> BITS] ??= new Array(COUNT + 1).fill(undefined).fill(0, COUNT);
+    const chunk = this.chunks[key >> BITS] as unknown[];
+    if (chunk[key & MASK] === undefined) this.count(chunk, 1);
+    chunk[key & MASK] = value;
   }
 
   delete(key: number): void {
-    const chunk = this.chunks.get(key >> BITS);
-    if (chunk?.values[key & MASK] === undefined) return;
-    chunk.values[key & MASK] = undefined;
-    this.size -= 1;
-    if (--chunk.count === 0) this.chunks.delete(key >> BITS);
+    if (this.get(key) === undefined) return;
+    const chunk = this.chunks[key >> BITS] as unknown[];
+    chunk[key & MASK] = undefined;
+    if (this.count(chunk, -1) === 0) this.chunks[key >> BITS] = undefined;
+  }
+
+  private count(chunk: unknown[], added: number): number {
+    this.size += added;
+    chunk[COUNT] = (chunk[COUNT] as number) + added;
+    return chunk[COUNT] as number;
   }
 
   *[Symbol.iterator](): Generator<[number, V]> {
-    for (const [number, { values }] of this.chunks) {
-      for (let index = 0; index <= MASK; index++) {
-        const value = values[index];
-        if (value !== undefined) yield [(number << BITS) + index, value];
-      }
-    }
+    for (const [number, chunk] of this.chunks.entries())
+      for (let index = 0; chunk && index <= MASK; index++)
+        if (chunk[index] !== undefined) yield [(number << BITS) + index, chunk[index] as V];
   }
 }

@@ -1,5 +1,5 @@
 import type { Table } from '../../model/collections.js';
-import { draftOf } from '../../model/short-term/lifetimes.js';
+import { draftOf, type Id } from '../../model/short-term/lifetimes.js';
 import { type MemoryState, nextOf } from '../../model/short-term/machine.js';
 
 import { IdMap } from './id-map.js';
@@ -115,9 +115,37 @@ class Version<K, V> implements Table<K, V> {
   }
 }
 
+type Occupants = (Id | null)[];
+
+/** Pages whose `with` changes them in place, since copies of them would be most of what V8's collector has to move. */
+class Pages extends IdMap<Occupants> {
+  private edits: [page: Occupants, index: number, replaced: Id | null][] = [];
+
+  override set(key: number, page: Occupants): void {
+    if (!Object.hasOwn(page, 'with'))
+      Object.defineProperty(page, 'with', { value: (index: number, id: Id | null) => this.edit(page, index, id) });
+    super.set(key, page);
+  }
+
+  private edit(page: Occupants, index: number, id: Id | null): Occupants {
+    this.edits.push([page, index, page[index]]);
+    page[index] = id;
+    return page;
+  }
+
+  forget(): void {
+    if (this.edits.length > 0) this.edits = [];
+  }
+
+  undo(): void {
+    for (const [page, index, replaced] of this.edits.splice(0).reverse()) page[index] = replaced;
+  }
+}
+
 /**
  * For long traces: twins of the model's tables of objects that change in place, where a persistent one would copy a
  * path and miss the cache at each node. They remember one step, so a state can be read until `forget` and no longer.
+ * Who is in a page is known only for the newest state.
  */
 export class InPlaceTables {
   private readonly stores: Pick<Store<unknown, unknown>, 'forget' | 'undo'>[] = [];
@@ -130,7 +158,9 @@ export class InPlaceTables {
     lifetimes.holders = this.tableOn(new IdMap());
     next.descriptors.counters = this.tableOn(new IdMap());
     next.fit.blocks = this.tableOn(new IdMap());
-    next.fit.pages = this.tableOn(new IdMap());
+    const pages = new Pages();
+    this.stores.push(pages);
+    next.fit.pages = this.tableOn(pages);
     next.objects = this.tableOn(new IdMap());
     return next;
   }

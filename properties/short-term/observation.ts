@@ -36,7 +36,7 @@ export function observationOf(
   ];
   const blocks = ledger.live
     .slice(0, 1000)
-    .map(({ name, extent, sizeBytes }) => ({ name, address: extent?.start, sizeBytes }));
+    .map(({ name, isPlaced, start, sizeBytes }) => ({ name, address: isPlaced ? start : undefined, sizeBytes }));
   const isPlaced = 'size' in operation && said.length === 0;
   const address = isPlaced ? blocks.find(({ name }) => name === operation.object)?.address : undefined;
   const story = [operationLine(operation), address === undefined ? said.join(', ') : `at ${address}`] as const;

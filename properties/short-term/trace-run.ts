@@ -100,7 +100,7 @@ export class TraceRun {
 
       const moved = ledger.place(sighting);
       if (arrival && arrival === named) ledger.verifyResized(arrival, oldBytes);
-      if (!tookEffect && named?.extent)
+      if (!tookEffect && named?.isPlaced)
         ledger.verify(named, 'The request was refused, so nothing should have changed.');
       ledger.touch(arrival ?? (tookEffect && operation.type === 'write' ? named : undefined));
       level.judgeStep(transition, { named, notices, arrivals, moved, frees });
@@ -181,7 +181,19 @@ export class TraceRun {
     if (event?.type === 'born') {
       const { id, object } = event;
       const { name, sizeBytes, region } = object;
-      block = { id, name, region, handle, sizeBytes, seed: 0, position: -1, extent: undefined, isFreed: false };
+      block = {
+        id,
+        name,
+        region,
+        handle,
+        sizeBytes,
+        seed: 0,
+        position: -1,
+        start: 0,
+        end: 0,
+        isPlaced: false,
+        isFreed: false,
+      };
       this.ledger.enter(block);
       this.byId.set(id, block);
     } else if (event?.type === 'resized' && block) {

@@ -209,7 +209,7 @@ export class ExactRules implements Level {
   /** For a block that is new or has moved. */
   private judgePlace({ after, events }: Transition, block: Block): void {
     const { id, name, handle, sizeBytes } = block;
-    this.expectSame('The address', addressOfObject(after, name), block.extent?.start, name);
+    this.expectSame('The address', addressOfObject(after, name), block.start, name);
     if (after.config.compaction !== 'non-moving') return;
     const ends = made(() =>
       [0, Math.max(0, sizeBytes - 1)].map((offset) => this.session.physicalAddress(handle, offset)).join(' and '),

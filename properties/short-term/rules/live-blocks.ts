@@ -1,7 +1,7 @@
 import type { Id } from '../../../model/short-term/lifetimes.js';
 import type { RuleName } from '../../../spec/rules.js';
-import { filledRanges, type Payloads, payloadsOf } from '../../allocator/payload.js';
-import { type Extent, Extents } from '../../allocator/rules/extents.js';
+import { filledRanges, MOST_BYTES_FILLED, type Payloads, payloadsOf, type Range } from '../../allocator/payload.js';
+import { Extents } from '../../allocator/rules/extents.js';
 import type { Judge } from '../../engine/judge.js';
 import { counted } from '../../report/describe.js';
 import { requireNumber } from '../../subjects/session.js';
@@ -20,8 +20,10 @@ export interface Block {
   seed: number;
   /** Its place in `Ledger.live`, or -1. */
   position: number;
-  /** Where it was last seen. */
-  extent: Extent | undefined;
+  /** Where it was last seen, if `isPlaced`. */
+  start: number;
+  end: number;
+  isPlaced: boolean;
   /** The subject has reported its free. */
   isFreed: boolean;
 }
@@ -70,8 +72,8 @@ export class Ledger {
   }
 
   unplace(block: Block): void {
-    if (block.extent && block.extent.end > block.extent.start) this.extents.delete(block.extent);
-    block.extent = undefined;
+    if (block.isPlaced && block.end > block.start) this.extents.delete(block);
+    block.isPlaced = false;
   }
 
   /**
@@ -89,15 +91,17 @@ export class Ledger {
     if (!sweeps && !announcesMoves) return undefined;
     if (sweeps) this.stepsSinceSweep = 0;
     const sighting: Sighting = [];
-    for (const block of sweeps ? live : withMoved(arrivals, notices))
-      this.calls.ask(
-        () => session.dereference?.(block.handle),
-        (address) => {
-          if (!block.extent || address !== block.extent.start)
-            sighting.push([block, requireNumber(address, 'dereference')]);
-        },
-      );
+    if (sweeps) for (const block of live) this.locate(block, sighting);
+    else for (const block of withMoved(arrivals, notices)) this.locate(block, sighting);
     return sighting;
+  }
+
+  private locate(block: Block, sighting: Sighting): void {
+    const dereference = (): unknown => this.session.dereference?.(block.handle);
+    if (block.isPlaced && this.calls.gives(block.start, dereference)) return;
+    this.calls.ask(dereference, (address) => {
+      if (!block.isPlaced || address !== block.start) sighting.push([block, requireNumber(address, 'dereference')]);
+    });
   }
 
   /** Returns the blocks that have moved. */
@@ -105,7 +109,7 @@ export class Ledger {
     if (!sighting) return undefined;
     const moved: Block[] = [];
     for (const [block, address] of sighting) {
-      if (block.extent) this.unplace(moved[moved.push(block) - 1]);
+      if (block.isPlaced) this.unplace(moved[moved.push(block) - 1]);
       else this.onArrival?.(address, block.sizeBytes);
     }
     for (const [block, address] of sighting) this.placeAt(block, address);
@@ -177,35 +181,43 @@ export class Ledger {
       );
   }
 
-  private read(rule: RuleName, { name, handle, sizeBytes, seed }: Block, writtenBytes: number, context: string): void {
-    for (const [start, end] of filledRanges(writtenBytes)) {
-      if (start > 0 && start >= sizeBytes) continue;
-      this.calls.probe(
-        () => this.payloads.verify(handle, sizeBytes, [start, Math.min(end, sizeBytes)], seed),
-        (wrong) =>
-          this.judge.expect(rule, requireNumber(wrong, 'verify') < 0, () => ({
-            note: `${name} was found damaged here`,
-            explanation:
-              `Byte ${wrong} of ${name}, which has ${sizeBytes}, is not what was written to it. ${context}`.trim(),
-          })),
-      );
-    }
+  private read(rule: RuleName, block: Block, writtenBytes: number, context: string): void {
+    const { sizeBytes } = block;
+    if (writtenBytes <= MOST_BYTES_FILLED)
+      return this.readRange(rule, block, [0, Math.min(writtenBytes, sizeBytes)], context);
+    for (const [start, end] of filledRanges(writtenBytes))
+      if (start === 0 || start < sizeBytes) this.readRange(rule, block, [start, Math.min(end, sizeBytes)], context);
+  }
+
+  private readRange(rule: RuleName, { name, handle, sizeBytes, seed }: Block, range: Range, context: string): void {
+    const verify = (): unknown => this.payloads.verify(handle, sizeBytes, range, seed);
+    if (this.calls.gives(-1, verify)) return this.judge.count(rule);
+    this.calls.probe(verify, (wrong) =>
+      this.judge.expect(rule, requireNumber(wrong, 'verify') < 0, () => ({
+        note: `${name} was found damaged here`,
+        explanation:
+          `Byte ${wrong} of ${name}, which has ${sizeBytes}, is not what was written to it. ${context}`.trim(),
+      })),
+    );
   }
 
   private placeAt(block: Block, start: number): void {
     const { alignment } = this.terms;
     const { name, sizeBytes } = block;
-    const extent = { start, end: start + sizeBytes };
-    block.extent = extent;
+    block.start = start;
+    block.end = start + sizeBytes;
+    block.isPlaced = true;
     if (alignment && sizeBytes > 0) {
       this.judge.expect('allocator.blocks-are-aligned', start % alignment === 0, () => ({
         note: `${name} is not aligned`,
         explanation: `${name} starts ${start % alignment} bytes past a multiple of ${alignment}.`,
       }));
     }
-    const otherStart = sizeBytes > 0 ? this.extents.addIfApart(extent) : undefined;
+    const otherStart = sizeBytes > 0 ? this.extents.addIfApart(block) : undefined;
     this.judge.insist('allocator.blocks-never-overlap', otherStart === undefined, () => {
-      const owner = this.live.find((one) => one !== block && one.sizeBytes > 0 && one.extent?.start === otherStart);
+      const owner = this.live.find(
+        (one) => one !== block && one.sizeBytes > 0 && one.isPlaced && one.start === otherStart,
+      );
       const { name: other, sizeBytes: otherBytes } = owner as Block;
       const offset = start - (otherStart as number);
       const distance = offset === 0 ? 'where' : `${Math.abs(offset)} bytes ${offset < 0 ? 'before' : 'after'}`;

@@ -42,7 +42,7 @@ export class PageRules {
     if (!session.dereference && ledger.live.length > 256 && this.run.judge.steps % ledger.live.length !== 0) return;
     const places = ledger.live.map((block) => {
       const known = this.places.get(block);
-      const address = block.extent?.start;
+      const address = block.isPlaced ? block.start : undefined;
       // A block that a realloc left where it was is still in its old class.
       if (known && known.address === address) return known;
       const place: Place = { address };
