@@ -33,7 +33,7 @@ class Happenings {
 export class RunFigures {
   readonly freed = new Happenings();
   readonly moved = new Happenings();
-  /** After each step. */
+  /** After each step, if it `keepsCurves`. */
   readonly net: number[] = [];
   readonly gross: number[] = [];
   readonly ticks: number[] = [];
@@ -47,7 +47,10 @@ export class RunFigures {
   private peak: { state: MemoryState; grossBytes: number; sums: ObjectBytes; step: number };
   private last: MemoryState;
 
-  constructor(initial: MemoryState) {
+  constructor(
+    initial: MemoryState,
+    private readonly keepsCurves = true,
+  ) {
     this.last = initial;
     this.peak = { state: initial, grossBytes: 0, sums: noObjectBytes(), step: 0 };
   }
@@ -73,10 +76,11 @@ export class RunFigures {
       this.peak = { state: after, grossBytes: gross, sums: { ...sums }, step };
     this.peakLiveBytes = Math.max(this.peakLiveBytes, sums.net);
     this.peakPages = Math.max(this.peakPages, pagesInUse(after));
+    this.last = after;
+    if (!this.keepsCurves) return;
     this.net.push(sums.net);
     this.gross.push(gross);
     if (operation.type === 'tick') this.ticks.push(step);
-    this.last = after;
   }
 
   /** Of the steps with the most gross bytes, the one with the most net. */

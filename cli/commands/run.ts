@@ -101,7 +101,7 @@ async function run(path: string, options: Options): Promise<Outcome> {
   const frames: Frame[] = [];
   for (const value of kappa ?? [config.kappa]) {
     const draw = html !== undefined && runs.length === 0 ? frameCollector(steps, frames) : undefined;
-    runs.push(await runOnce(path, file, { ...config, kappa: value }, out, draw));
+    runs.push(await runOnce(path, file, { ...config, kappa: value }, options, draw));
   }
   const title = `${nameOf(path)}: ${counted(steps, 'step')} on ${config.allocator}, ${config.collection} collection`;
   const summary = [...comparison(runs), '', ...file.notes.map((note) => `Note: ${note}.`)];
@@ -134,7 +134,7 @@ async function runOnce(
   path: string,
   file: PlainFile,
   config: MemoryConfig,
-  out: string,
+  { out, html }: Options,
   draw: TraceCheckOptions['onTransition'],
 ): Promise<Run> {
   const trace = { ...file.trace, config };
@@ -142,7 +142,7 @@ async function runOnce(
   const onTransition = (transition: Transition, step: number): void => {
     const refusal = refusalIn(transition.events);
     if (refusal) throw new OracleError(refusal.code, refusal.reason, `${nameOf(path)}, line ${file.lines[step - 1]}`);
-    if (step === 1) figures = new RunFigures(transition.before);
+    if (step === 1) figures = new RunFigures(transition.before, html !== undefined);
     if (step % 1024 === 0)
       progress(`κ = ${figure(config.kappa)}: step ${figure(step)} of ${figure(trace.operations.length)}`);
     figures.follow(transition, step);

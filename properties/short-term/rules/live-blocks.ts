@@ -183,22 +183,23 @@ export class Ledger {
 
   private read(rule: RuleName, block: Block, writtenBytes: number, context: string): void {
     const { sizeBytes } = block;
-    if (writtenBytes <= MOST_BYTES_FILLED)
-      return this.readRange(rule, block, [0, Math.min(writtenBytes, sizeBytes)], context);
-    for (const [start, end] of filledRanges(writtenBytes))
-      if (start === 0 || start < sizeBytes) this.readRange(rule, block, [start, Math.min(end, sizeBytes)], context);
+    if (writtenBytes <= MOST_BYTES_FILLED) this.readRange(rule, block, [0, Math.min(writtenBytes, sizeBytes)], context);
+    else
+      for (const [start, end] of filledRanges(writtenBytes))
+        if (start === 0 || start < sizeBytes) this.readRange(rule, block, [start, Math.min(end, sizeBytes)], context);
   }
 
   private readRange(rule: RuleName, { name, handle, sizeBytes, seed }: Block, range: Range, context: string): void {
     const verify = (): unknown => this.payloads.verify(handle, sizeBytes, range, seed);
-    if (this.calls.gives(-1, verify)) return this.judge.count(rule);
-    this.calls.probe(verify, (wrong) =>
-      this.judge.expect(rule, requireNumber(wrong, 'verify') < 0, () => ({
-        note: `${name} was found damaged here`,
-        explanation:
-          `Byte ${wrong} of ${name}, which has ${sizeBytes}, is not what was written to it. ${context}`.trim(),
-      })),
-    );
+    if (this.calls.gives(-1, verify)) this.judge.count(rule);
+    else
+      this.calls.probe(verify, (wrong) =>
+        this.judge.expect(rule, requireNumber(wrong, 'verify') < 0, () => ({
+          note: `${name} was found damaged here`,
+          explanation:
+            `Byte ${wrong} of ${name}, which has ${sizeBytes}, is not what was written to it. ${context}`.trim(),
+        })),
+      );
   }
 
   private placeAt(block: Block, start: number): void {
