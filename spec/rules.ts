@@ -15,6 +15,13 @@ const SUBJECT_RULES = {
     statement: 'A subject answers each call within the time limit.',
     source: 'The contract',
   },
+  'twins.equal-their-models': {
+    essential: true,
+    statement:
+      'The mutable structures with which the oracle follows an allocator or a collector agree with the pure models ' +
+      'of those after every step.',
+    source: 'The oracle itself',
+  },
 } as const satisfies Record<string, Rule>;
 
 const ALL_RULES = { ...SUBJECT_RULES, ...COMPACTION_RULES, ...GC_RULES, ...ALLOCATOR_RULES, ...SHORT_TERM_RULES };

@@ -1,6 +1,4 @@
-import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { initialAllocator, stepAllocator } from '../model/index.js';
 import { BumpArena } from '../properties/allocator/faults/class-heap.js';
 import { arenaSubject, classHeapSubject } from '../properties/allocator/faults/class-heap-faults.js';
 import { SWEEP_CASES, sweep } from '../properties/allocator/generate/deep.js';
@@ -18,6 +16,9 @@ import { checksFor } from '../properties/families.js';
 import { checkSubject } from '../properties/index.js';
 import { codeIn, History, lengthOf } from '../properties/subjects/script.js';
 import { parseTrace } from '../spec/index.js';
+import { testBuiltIn } from './helpers.js';
+
+testBuiltIn('twins');
 
 const WHOLE = [
   'malloc',
@@ -68,42 +69,6 @@ function judged(operations, answerTo, terms = termsFor()) {
   const plan = planner.take();
   return { verdict: verdictOf(judge, () => ledger.follower(plan)(historyOf(plan, answerTo))), planner, ledger };
 }
-
-test('the planner and the ledger follow any program as the pure model does', () => {
-  const object = fc.constantFrom('a', 'b', 'c', 'd');
-  const size = fc.nat(40);
-  const step = fc.oneof(
-    fc.record({ type: fc.constantFrom('malloc', 'malloc', 'realloc', 'realloc-sized'), object, size }),
-    fc.record({ type: fc.constant('calloc'), object, count: fc.nat(5), each: fc.nat(5) }),
-    fc.record({ type: fc.constant('aligned-alloc'), object, size, alignment: fc.constantFrom(1, 8, 16) }),
-    fc.record({ type: fc.constantFrom('free', 'free-sized', 'read', 'write'), object }),
-    fc.record({
-      type: fc.constantFrom('arena-mark', 'arena-rewind', 'arena-rewind', 'arena-reset'),
-      mark: fc.constantFrom('m', 'n'),
-    }),
-  );
-  const RULE_OF = { misaligned: 'allocator.aligned-requests-are-aligned', overlaps: 'allocator.blocks-never-overlap' };
-  const verdicts = new Set();
-  const property = fc.property(fc.array(fc.tuple(step, fc.nat(100)), { maxLength: 30, size: 'max' }), (pairs) => {
-    const addressAt = (number) => 8 * pairs[number - 1][1];
-    const { verdict, planner, ledger } = judged(
-      pairs.map(([operation]) => operation),
-      addressAt,
-    );
-    let [state, expected] = [initialAllocator(), 'holds'];
-    for (let number = 1; number <= pairs.length && expected === 'holds'; number++) {
-      const next = stepAllocator(state, pairs[number - 1][0], addressAt(number));
-      const fault = next.events.find(({ type }) => type in RULE_OF);
-      expect(planner.leftOut.includes(number)).toBe(next.events[0]?.type === 'refused');
-      [state, expected] = [next.state, fault ? `${RULE_OF[fault.type]} at ${number}` : 'holds'];
-    }
-    expect(verdict).toBe(expected);
-    if (verdict === 'holds') expect(ledger.liveBlocks).toBe(state.blocks.size);
-    verdicts.add(verdict.split(' ')[0]);
-  });
-  fc.assert(property, { seed: 1, numRuns: 400 });
-  expect(verdicts.size).toBe(3);
-});
 
 test.each([
   ['malloc a 8; malloc b 8', [16, 24], {}, 'holds'],

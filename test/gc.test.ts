@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { afterFinalizer, answersTo, initialGc, makesSense, mayDie, mustDie, mustLive, stepGc } from '../model/index.js';
+import { initialGc, mustDie, stepGc } from '../model/index.js';
 import { caseAt, diceFor } from '../properties/engine/arbitrary.js';
 import { runCampaign } from '../properties/engine/campaign.js';
 import { examine } from '../properties/engine/check.js';
@@ -9,9 +9,7 @@ import { checksFor, picture } from '../properties/families.js';
 import { unhurried } from '../properties/gc/checks-for.js';
 import { toySubject, WATCHERS } from '../properties/gc/faults/hosts.js';
 import { MarkSweep } from '../properties/gc/faults/mark-sweep.js';
-import { Aging } from '../properties/gc/run/aging.js';
 import { runProgram } from '../properties/gc/run/run.js';
-import { Twin } from '../properties/gc/run/twin.js';
 import { arbitraryGcProgram, checkSubject } from '../properties/index.js';
 import { casePage } from '../properties/report/case-page.js';
 import { History } from '../properties/subjects/script.js';
@@ -22,65 +20,6 @@ import { ROOT, thrownBy } from './helpers.js';
 
 const program = (text) => parseGcProgram(text.split(';'));
 const sorted = (ids) => [...ids].sort((left, right) => left - right);
-
-test.each(['all', 'acyclic'])('the twin equals the model when %s garbage is reclaimed', (reclaims) => {
-  const seen = { overdue: 0, revived: 0, finalized: 0, senseless: 0 };
-  for (let index = 0; index < 40; index++) {
-    const dice = diceFor(7, index);
-    const limits = {
-      ...DEFAULT_GC_LIMITS,
-      reclaims,
-      maxRoots: 6,
-      maxReferences: 2,
-      maxData: 2,
-      selfReferences: index % 2 === 0,
-    };
-    const lines = caseAt(arbitraryGcProgram({ limits }), index, 40).operations;
-    let state = initialGc(limits);
-    const twin = new Twin(limits);
-    const aging = new Aging(twin);
-    const ids = (holds) => twin.objects.filter((object) => object && holds(object)).map(({ id }) => id);
-    for (const line of lines.filter(({ type }) => type in GC_METHODS).slice(0, 70)) {
-      const root = twin.roots.findIndex((object) => object?.kind === 'weak');
-      const operation = dice.weighted([
-        [16, line],
-        [2, { type: 'collect' }],
-        [root < 0 ? 0 : 3, { type: 'deref', to: dice.int(0, 5), root }],
-      ]);
-      expect(twin.makesSense(operation)).toBe(makesSense(state, operation));
-      seen.senseless += Number(!twin.makesSense(operation));
-      if (!twin.makesSense(operation)) continue;
-      const answers = answersTo(state, operation);
-      expect(twin.usualAnswer(operation)).toBe(answers[0]);
-      const isWeak = operation.type === 'deref' || operation.type === 'lookup';
-      if (isWeak) expect(twin.mayBeCleared(twin.held(operation.root))).toBe(answers.length === 2);
-      const answer = dice.chance(0.15) || (isWeak && mustDie(state).has(answers[0])) ? answers.at(-1) : answers[0];
-      if (operation.type === 'collect') aging.collect();
-      state = stepGc(state, operation, answer);
-      if (twin.apply(operation, answer)) seen.revived += Number(aging.afterRevival() === undefined);
-      if (operation.type !== 'collect') continue;
-      // The twin is asked only here, so that it has skipped traces that the model has not.
-      expect(
-        sorted(
-          twin
-            .clone()
-            .trace()
-            .map(({ id }) => id),
-        ),
-      ).toEqual(sorted(mustLive(state)));
-      twin.trace();
-      expect(ids((object) => object.wasUnreachable)).toEqual(sorted(mayDie(state)));
-      expect(ids((object) => aging.isOverdue(object))).toEqual(sorted(mustDie(state)));
-      seen.overdue += mustDie(state).size;
-      for (const id of ids((object) => object.finalizer === 'set' && object.deadFor > 0 && dice.chance(0.5))) {
-        state = afterFinalizer(state, id);
-        aging.afterFinalizer(twin.objects[id]);
-        seen.finalized += 1;
-      }
-    }
-  }
-  expect(Math.min(...Object.values(seen))).toBeGreaterThan(0);
-});
 
 test.each([
   ['a dead cycle', 'all', 'allocate r0 1 1; store r0 0 r0; copy r0 null', [1]],

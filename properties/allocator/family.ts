@@ -6,6 +6,7 @@ import { CLASS_HEAP_FAULTS } from './faults/class-heap-faults.js';
 import { FREE_LIST_FAULTS } from './faults/free-list-faults.js';
 import { allocatorPicture } from './picture.js';
 import { allocatorRequests } from './requests.js';
+import { LEDGER_CHECK } from './rules/ledger-equals-model.js';
 import { ALLOCATOR_LIMITS, type AllocatorSubject, limitsSchema } from './subject.js';
 
 const declaration = { limits: limitsSchema(ALLOCATOR_LIMITS) };
@@ -17,7 +18,7 @@ export const ALLOCATOR: Family<AllocatorSubject> = {
     return link.session(allocatorRequests(link.caller(wire, noticesTo({ freed() {}, finalized() {} }, wire)), wire));
   },
   checksFor: allocatorChecks,
-  builtIn: [],
+  builtIn: [LEDGER_CHECK],
   refuted: [],
   faults: [...FREE_LIST_FAULTS, ...CLASS_HEAP_FAULTS],
   picture: allocatorPicture,

@@ -38,11 +38,13 @@ export function defaultArena({ minArenaBytes, maxArenaBytes }: Terms): TraceStep
 
 /**
  * Turns steps into scripts, as if every request were granted: the adapter skips what concerns a block that was not.
- * It follows the program as model/allocator does, to which a property holds it equal.
+ * It follows the program as model/allocator does, to which a built-in check holds it equal.
  */
 export class Planner {
   /** Steps that are misuse, or outside the subject's limits. */
   readonly leftOut: number[] = [];
+  /** Blocks are neither filled nor read. Only for as long as a whole round of a cycle. */
+  touchesNoBytes = false;
   protected plan = new Plan();
   protected readonly live: Held[] = [];
   private readonly rows = new Map<string, Row>();
@@ -149,6 +151,7 @@ export class Planner {
   }
 
   protected add(code: number, first?: number, second?: number, third?: number, fourth?: number, fifth?: number): void {
+    if (this.touchesNoBytes && code >= I.FILL && code <= I.VERIFY_ZEROS) return;
     this.plan.script.addFew(code, first, second, third, fourth, fifth);
   }
 

@@ -9,6 +9,7 @@ import { MOVING_FAULTS } from './faults/moving-faults.js';
 import { TRACING_FAULTS } from './faults/tracing-faults.js';
 import { gcPicture } from './picture.js';
 import { openGc } from './requests.js';
+import { GC_TWIN_CHECKS } from './rules/twin-equals-model.js';
 import type { GcSubject } from './subject.js';
 
 const gcLimits = z
@@ -27,7 +28,7 @@ export const GC: Family<GcSubject> = {
   kinds: { gc: { limits: gcLimits.optional() } },
   openOver: openGc,
   checksFor: gcChecksFor,
-  builtIn: GC_CHECKS,
+  builtIn: [...GC_TWIN_CHECKS, ...GC_CHECKS],
   refuted: [],
   faults: [...TRACING_FAULTS, ...BARRIER_FAULTS, ...MOVING_FAULTS],
   picture: gcPicture,

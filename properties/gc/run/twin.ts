@@ -26,7 +26,7 @@ export class TwinObject {
 }
 
 /**
- * model/gc with updates in place, which a test holds equal to it. It traces only when asked what lives: nothing becomes
+ * model/gc with updates in place, which a built-in check holds equal to it. It traces only when asked what lives: nothing becomes
  * reachable again except by a weak read, so a trace before each of those finds all that has been unreachable.
  */
 export class Twin {
