@@ -7,7 +7,7 @@ import type { Dialogue } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
 import { probe } from '../subjects/declaration.js';
 import type { Link } from '../subjects/link.js';
-import { crowd, cycle, marathon, SWEEP_CASES, sweep } from './generate/deep.js';
+import { crowd, cycle, marathon, SWEEP_CASES, sweep, waves } from './generate/deep.js';
 import { probeEdges } from './generate/edges.js';
 import { ordinaryTrace } from './generate/traces.js';
 import { methodFor, WEIGHTS } from './generate/writer.js';
@@ -244,10 +244,11 @@ export function deepChecks(
       withRun(target, judge, trace.operations.length, (run) => runCycle(run, trace.operations)),
   };
   return [
+    shape('waves', 80 * effort, 1500, waves),
+    ...(target.terms.offers.has('dereference') || !canLetGo(target.terms) ? [] : [cycles]),
     shape('sweep', SWEEP_CASES, 4000, sweep),
     shape('crowd', 6 * effort, 2000, crowd),
     shape('marathon', 4 * effort, 3000, marathon),
-    ...(target.terms.offers.has('dereference') || !canLetGo(target.terms) ? [] : [cycles]),
   ];
 }
 

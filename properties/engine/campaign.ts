@@ -203,12 +203,14 @@ class Campaign {
       if (open.length === 0) return;
       for (const [index, source] of open.entries()) {
         const weights = open.slice(index).reduce((sum, later) => sum + weightOf(later), 0);
-        await this.search(source, ((end - Date.now()) * weightOf(source)) / weights);
+        const turnMs = ((end - Date.now()) * weightOf(source)) / weights;
+        await this.search(source, turnMs, Math.max(turnMs, (end - Date.now()) / 4));
       }
     }
   }
 
-  private async search(source: Source, budgetMs: number): Promise<void> {
+  /** The batch that is under way at the end gets `graceMs` more, since cutting it short may lose all that it would show. */
+  private async search(source: Source, budgetMs: number, graceMs = 0): Promise<void> {
     const { check, name, planned, tally } = source;
     const { causes, conditions, executor, guide, total } = this;
     let end = Date.now() + budgetMs;
@@ -217,7 +219,7 @@ class Campaign {
       // The first ordinary case may always finish, unless the whole run's time is up.
       const deadline = Math.min(
         conditions.deadline,
-        source.budgetMs === undefined && total.cases === 0 ? Number.POSITIVE_INFINITY : end,
+        source.budgetMs === undefined && total.cases === 0 ? Number.POSITIVE_INFINITY : end + graceMs,
       );
       const more = await source.run(
         { ...conditions, deadline, endOfRun: conditions.deadline, isTraced: guide !== undefined },

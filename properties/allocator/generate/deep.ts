@@ -14,6 +14,8 @@ export const SWEEP_CASES = SWEPT_BYTES / SIZES_PER_SWEEP + EDGE_SWEEPS;
 /** What one case may fill, which is what its time goes to. */
 const MOST_BYTES = 1 << 27;
 const MOST_LIVE_BYTES = 1 << 26;
+/** Its multiples fall evenly between the whole numbers, however few are taken. */
+const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
 const ORDERS: readonly Order[] = ['any', 'oldest', 'newest'];
 
 /** A writer that draws no size above `most`, for cases that run each step many times. */
@@ -74,6 +76,25 @@ export function crowd(dice: Dice, terms: Terms, index = 2): Trace {
   return traceOf(writer.steps);
 }
 
+/** Some pages' worth of one size, of which any are freed and taken again in waves. Sizes are spread evenly by their logarithm. */
+export function waves(dice: Dice, terms: Terms, index = dice.int(0, 999)): Trace {
+  const writer = writerUpTo(dice, terms, SWEPT_BYTES, terms.maxArenaBytes);
+  const { minSize, maxSize } = writer.terms;
+  const size = Math.max(minSize, Math.min(maxSize, Math.round(8 * (maxSize / 8) ** ((index * GOLDEN_RATIO) % 1))));
+  const most = Math.max(20, Math.min(600, Math.ceil(dice.pick([1 << 15, 1 << 17]) / (size + 8))));
+  const types = writer.someTypes();
+  const [requests, others] = [types.filter(isRequest), writer.mixOf(types, 1)];
+  const kind = dice.chance(0.7) ? 'malloc' : dice.pick(requests);
+  for (let wave = dice.int(2, 4); wave > 0; wave--) {
+    while (writer.live.length < most) writer.request(kind, size);
+    const order = dice.pick(['any', ...ORDERS] as const);
+    if (canFree(terms)) times(dice.pick([most, dice.int(1, most), dice.skewed(1, most)]), () => writer.release(order));
+    else writer.letAllGo(order);
+    times(dice.pick([0, dice.int(0, 12)]), () => writer.add(dice.weighted(others), 'any'));
+  }
+  return traceOf(writer.steps);
+}
+
 /** Hundreds of thousands of steps in one heap, so that counters wrap: a few in a loop, or many sizes at random. */
 export function marathon(dice: Dice, terms: Terms, index = dice.int(0, 1)): Trace {
   const isLoop = index % 2 === 0;
@@ -121,18 +142,20 @@ export function marathon(dice: Dice, terms: Terms, index = dice.int(0, 1)): Trac
   return traceOf(steps);
 }
 
-/** A short program that ends with nothing live, again and again. */
-export function cycle(dice: Dice, terms: Terms): Trace {
-  const writer = writerUpTo(dice, terms, dice.pick([64, 64, 4096, 1 << 20]));
+/** A short program that ends with nothing live, again and again. Small blocks and large ones take turns. */
+export function cycle(dice: Dice, terms: Terms, index = dice.int(0, 3)): Trace {
+  const writer = writerUpTo(dice, terms, [64, 1 << 20, 4096, 64][index % 4]);
+  const { minSize, maxSize } = writer.terms;
   const types = writer.someTypes().filter((type) => type !== 'check-integrity');
-  writer.repeat(200_000, () => round(writer, types, dice.pick([1, 3, 8])));
+  const first = index % 8 === 1 ? dice.int(Math.max(minSize, maxSize >> 2), maxSize) : undefined;
+  writer.repeat(200_000, () => round(writer, types, dice.pick([1, 3, 8]), first));
   return traceOf(writer.steps);
 }
 
-function round(writer: Writer, types: readonly Type[], longest: number): void {
+function round(writer: Writer, types: readonly Type[], longest: number, firstSize?: number): void {
   const { dice } = writer;
   const mix = writer.mixOf(types, 1);
-  writer.request(dice.pick(types.filter(isRequest)));
+  writer.request(firstSize ? 'malloc' : dice.pick(types.filter(isRequest)), firstSize);
   times(dice.int(0, longest), () => writer.add(dice.weighted(mix), 'any'));
   writer.letAllGo(dice.pick(ORDERS));
 }

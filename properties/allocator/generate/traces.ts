@@ -39,6 +39,7 @@ export function ordinaryTrace(dice: Dice, terms: Terms, index = SHORT_CASES): Tr
       loop(writer, () => add(dice.int(1, 2)), 2 ** dice.pick([6, 8, 8, 8, 10]) + dice.int(-2, 40));
     else if (dice.chance(fillShare)) fill(writer);
     else if (dice.chance(0.025)) fillPages(writer);
+    else if (dice.chance(0.1) && canFree(terms)) neighbours(writer);
   }
   return traceOf(writer.steps);
 }
@@ -66,6 +67,26 @@ function fillPages(writer: Writer): void {
   times(Math.min(150, Math.ceil((dice.pick([0.8, 2]) * pageBytes) / (size + 8))), () => writer.request('malloc', size));
   times(holes, () => writer.add('free', 'any'));
   times(holes + 1, () => writer.request('malloc', size));
+}
+
+/** A row of blocks with some freed, and then a request for about what a run of them makes with its headers. */
+function neighbours(writer: Writer): void {
+  const { dice, terms, live, steps } = writer;
+  const most = Math.min(terms.maxSize / 8, dice.pick([64, 1024, 8192]));
+  if (most < terms.minSize) return;
+  const count = dice.int(2, 3);
+  times(count + 1, () => writer.request('malloc', dice.int(Math.max(1, terms.minSize), Math.max(1, Math.floor(most)))));
+  // The last stays, so that the run does not merge with the rest of the heap.
+  const run = live.splice(-1 - count);
+  const guard = run.pop();
+  const canResize = terms.offers.has('realloc') || terms.offers.has('reallocSized');
+  const kept = canResize && dice.chance(0.6) ? dice.pick(run) : undefined;
+  for (const block of dice.shuffled(run)) if (block !== kept) steps.push({ type: 'free', object: block.object });
+  const sum = run.reduce((total, { size }) => total + size, 0);
+  const size = Math.min(terms.maxSize, sum + dice.int(0, 24 * run.length));
+  live.push(...[kept && { ...kept, size }, guard].filter((block) => block !== undefined));
+  if (kept) steps.push({ type: 'realloc', object: kept.object, size });
+  else writer.request('malloc', size);
 }
 
 /** Ever smaller requests, until not a byte is left. */

@@ -159,7 +159,12 @@ export class Writer {
     if (offers.has('arenaReset') && (!reclaimsByFree(this.terms) || this.marks.length > 0 || this.dice.chance(0.3)))
       this.add('arena-reset', order);
     while (this.marks.length > 0) this.add('arena-rewind', order);
-    while (this.live.length > 0 && canFree(this.terms)) this.add(offers.has('free') ? 'free' : 'free-sized', order);
+    while (this.live.length > 0 && canFree(this.terms)) this.release(order);
+  }
+
+  /** For a subject that can free. */
+  release(order: Order): void {
+    this.add(this.terms.offers.has('free') ? 'free' : 'free-sized', order);
   }
 
   /** Runs whatever `body` writes this often. */

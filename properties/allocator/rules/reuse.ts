@@ -98,9 +98,12 @@ export function* judgeCycle(run: Run, body: readonly TraceStep[], first: number,
     },
   };
   function* plansFor(from: number, to: number): Generator<Plan> {
+    const { isWide } = spread;
     const roundsPerPlan = Math.ceil(STEPS_PER_PLAN / Math.max(1, body.length));
     for (let round = from; round <= to; round++) {
+      planner.touchesNoBytes = isWide && isCycle;
       planSteps(planner, body, first + 1, round);
+      planner.touchesNoBytes = false;
       isCycle &&= planner.liveBlocks === 0;
       if (round % roundsPerPlan === 0 || round === to) yield planner.take();
     }

@@ -11,6 +11,8 @@ const ALLOWED_PER_BLOCK = 128;
 const ROUNDS_REFUSED = 8;
 /** By then a leak of a word a round has reached a new page. */
 export const ROUNDS_TO_SETTLE = 600;
+/** Doubled a few times, it is just over that. */
+const FIRST_ROUNDS = 19;
 const UNSETTLED = 'a cycle ends while its addresses still spread';
 
 /**
@@ -31,6 +33,11 @@ export class Spread {
   /** Its last half has needed no new page. */
   get isSettled(): boolean {
     return this.rounds >= Math.max(ROUNDS_TO_SETTLE, 2 * this.lastNewRound) && this.refusedRounds === 0;
+  }
+
+  /** Filling that much new memory would take most of a cycle's time, and up to 1 GiB of the machine's. */
+  get isWide(): boolean {
+    return this.pages.size * PAGE_BYTES > 8 * MIB;
   }
 
   grant(address: number, size: number, alignment = 0): void {
@@ -81,7 +88,7 @@ export class Spread {
 /** The rounds of a cycle, in batches that double. */
 export function* batchesOfRounds(rounds: number): Generator<[first: number, last: number]> {
   for (let done = 0; done < rounds; ) {
-    const last = Math.min(rounds, done + Math.min(20_000, Math.max(ROUNDS_TO_SETTLE / 8, done)));
+    const last = Math.min(rounds, done + Math.min(20_000, Math.max(FIRST_ROUNDS, done)));
     yield [done + 1, last];
     done = last;
   }
