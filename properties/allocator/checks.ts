@@ -15,7 +15,15 @@ import type { Plan } from './plan.js';
 import { Planner, STEPS_PER_PLAN } from './planner.js';
 import { traceReducer } from './reduce.js';
 import { assessGrants } from './rules/grants.js';
-import { fillingRequests, judgeCycle, judgeReuse, wholenessListener } from './rules/reuse.js';
+import {
+  fillingRequests,
+  isGranted,
+  judgeCycle,
+  judgeReuse,
+  roundOfReuse,
+  sizesToReuse,
+  wholenessListener,
+} from './rules/reuse.js';
 import { assessSpread } from './rules/spread.js';
 import { planSteps, plansOf, type Run, type Target, withRun } from './run.js';
 import { canLetGo, reclaimsByFree, type Terms } from './subject.js';
@@ -179,7 +187,8 @@ export function ordinaryChecks(target: Target, link: Link | undefined, common = 
   let filling: number[] | undefined;
   const fill = (judge: Judge): Dialogue =>
     withRun(target, judge, 0, function* (run) {
-      filling = yield* fillingRequests(run, terms);
+      run.planner.begin(undefined);
+      filling = yield* fillingRequests(terms, (size) => isGranted(run, size));
     });
   const traces: Check<Trace> = {
     ...common,
@@ -197,8 +206,8 @@ export function ordinaryChecks(target: Target, link: Link | undefined, common = 
     };
     yield* run.go({ onRequest }, plansOf(run.planner, trace));
     if (run.planner.liveBlocks > 0 || !canLetGo(terms)) return;
-    for (const size of new Set([Math.min(last, terms.maxSize), Math.min(terms.maxSize, 1 << 20), 1 << 20]))
-      yield* judgeReuse(run, terms, size, trace.operations.length + 1);
+    for (const size of sizesToReuse(terms, last))
+      yield* judgeReuse(run.judge, size, () => roundOfReuse(run, size, trace.operations.length + 1));
   }
   const examine: Check<Trace>['examine'] = (trace, judge) =>
     withRun(target, judge, trace.operations.length, (run) => reuse(run, trace));

@@ -196,15 +196,17 @@ class Campaign {
   /** Each round is twice as long as the last, so that a slow subject gets to finish a long case in the end. */
   private async takeTurns(sources: readonly Source[]): Promise<void> {
     const { deadline } = this.conditions;
-    const weightOf = ({ budgetMs, check }: Source): number => budgetMs ?? ORDINARY_WEIGHT_MS * check.share;
     for (let roundMs = FIRST_ROUND_MS; Date.now() < deadline; roundMs *= 2) {
+      // Guidance pays late, and the other shapes soon.
+      const weightOf = ({ budgetMs, check, guide }: Source): number =>
+        (budgetMs ?? ORDINARY_WEIGHT_MS * check.share) / (guide && roundMs === FIRST_ROUND_MS ? 3 : 1);
       const open = sources.filter(({ isOpen, check }) => isOpen && !this.causes.ends(check));
       const end = Date.now() + 2 * roundMs > deadline ? deadline : Date.now() + roundMs;
       if (open.length === 0) return;
       for (const [index, source] of open.entries()) {
         const weights = open.slice(index).reduce((sum, later) => sum + weightOf(later), 0);
         const turnMs = ((end - Date.now()) * weightOf(source)) / weights;
-        await this.search(source, turnMs, Math.max(turnMs, (end - Date.now()) / 4));
+        await this.search(source, turnMs, source.guide ? 0 : Math.max(turnMs, (end - Date.now()) / 4));
       }
     }
   }

@@ -10,6 +10,8 @@ import type { Report } from './verdict.js';
 const NEW_AT_FIRST = 25;
 const LARGEST_KEPT = 1000;
 const USUAL_WORK = 1000;
+/** Long loops are allowed as the search goes on, so that no one of them takes most of its time. */
+const ROUNDS_PER_CASE = 40;
 const MOST_GUESSES = 20_000;
 
 /** Where cases that reached new code are kept from run to run. */
@@ -124,8 +126,12 @@ export class Guide {
       const guess = untried ?? (this.guesses.length > 0 ? dice.pick(this.guesses) : undefined);
       const donor = untried ? parent : dice.chance(0.5) ? this.parent(dice) : fresh();
       const mutant =
-        reducer.mutant?.(parent, dice, { donor, guess, isNew: untried !== undefined }) ??
-        reducedAtRandom(reducer, parent, dice);
+        reducer.mutant?.(parent, dice, {
+          donor,
+          guess,
+          isNew: untried !== undefined,
+          mostRounds: ROUNDS_PER_CASE * index,
+        }) ?? reducedAtRandom(reducer, parent, dice);
       if (mutant !== parent && this.isFit(mutant) && isAccepted(() => parseCase(mutant.kind, caseText(mutant))))
         return mutant;
     }

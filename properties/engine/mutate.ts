@@ -10,7 +10,7 @@ type Step = { readonly type: string };
 export function mutatedSteps<S extends Step>(
   given: readonly S[],
   dice: Dice,
-  { donor, guess, isNew }: Material<readonly S[]>,
+  { donor, guess, isNew, mostRounds }: Material<readonly S[]>,
   amounts: readonly string[],
 ): S[] {
   let steps = [...given];
@@ -42,7 +42,7 @@ export function mutatedSteps<S extends Step>(
   };
   const tryGuess = (): void => {
     const { value, inPlaceOf } = guess ?? { value: 2 ** dice.int(1, 16), inPlaceOf: 0 };
-    if (inPlaceOf > 0 || dice.chance(0.5)) renumber(() => value, inPlaceOf);
+    if (inPlaceOf > 0 || value > mostRounds || dice.chance(0.5)) renumber(() => value, inPlaceOf);
     else loop(value + dice.pick([0, 1, 2, dice.skewed(0, 64)]));
   };
   const changes: [number, () => unknown][] = [

@@ -19,6 +19,8 @@ export interface Material<C> {
   readonly guess: Guess | undefined;
   /** The guess has not been tried yet, and should be all that changes. */
   readonly isNew: boolean;
+  /** A larger guess is not tried as the count of a new `repeat`. */
+  readonly mostRounds: number;
 }
 
 /** How one kind of case gets smaller. It needs nothing but the case, so it works on imported ones too. */

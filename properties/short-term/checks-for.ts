@@ -1,5 +1,6 @@
 import { DEFAULT_CONFIG } from '../../spec/short-term/config.js';
 import { mallocChecks } from '../allocator/checks-for.js';
+import { fillingRequests } from '../allocator/rules/reuse.js';
 import { isPlain } from '../allocator/subject.js';
 import type { Check } from '../engine/check.js';
 import { ask, type Dialogue, SubjectError } from '../engine/dialogue.js';
@@ -12,7 +13,7 @@ import { deepChecks } from './deep-checks.js';
 import { SWEPT_BYTES } from './generate/deep.js';
 import { DEFAULT_LIMITS, termsOf } from './offers.js';
 import { assessEvidence } from './rules/evidence.js';
-import { fillingRequests } from './rules/reuse.js';
+import { isGranted } from './rules/reuse.js';
 import type { MemoryMethod, MemorySubject, MemoryTarget } from './subject.js';
 import { traceChecks } from './trace-check.js';
 
@@ -67,10 +68,8 @@ export async function memoryChecks(subject: MemorySubject, link: Link | undefine
   // If filling a new heap breaks the subject, the generated cases will show that in fewer steps.
   if (subject.limits?.coalesces && offers.has('malloc')) {
     await probe(link, function* (judge) {
-      filling = yield* fillingRequests(
-        yield* openSession(judge, () => subject.open(NO_HOOKS)),
-        termsOf(target, DEFAULT_CONFIG),
-      );
+      const session = yield* openSession(judge, () => subject.open(NO_HOOKS));
+      filling = yield* fillingRequests(termsOf(target, DEFAULT_CONFIG), (size) => isGranted(session, size));
     });
   }
   const [traces, reuse] = traceChecks(target, { filling });

@@ -16,7 +16,7 @@ import { runAdded, runLines } from './lines.js';
 import { contractRules, isOffered, methodFor, type Terms, termsOf } from './offers.js';
 import { ContractRules } from './rules/contract.js';
 import { ExactRules } from './rules/equals-model.js';
-import { judgeReuse, judgeWholeness } from './rules/reuse.js';
+import { probeReuse, probeWholeness } from './rules/reuse.js';
 import { followCycle } from './rules/spreading.js';
 import type { MemoryHooks, MemoryTarget } from './subject.js';
 import { type Told, TraceRun } from './trace-run.js';
@@ -59,7 +59,7 @@ export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {
     },
     *examine(trace, judge) {
       const run = yield* runTrace(target, trace, judge, options);
-      if (options.filling && run.ledger.live.length === 0) yield* judgeWholeness(run, options.filling);
+      if (options.filling && run.ledger.live.length === 0) yield* probeWholeness(run, options.filling);
     },
   };
   const reuse: Check<Trace> = {
@@ -70,10 +70,7 @@ export function traceChecks(target: MemoryTarget, options: TraceCheckOptions = {
     situations: [],
     *examine(trace, judge) {
       const run = yield* runTrace(target, trace, judge, {});
-      if (run.ledger.live.length > 0) return;
-      const { terms } = run;
-      const { lastGrantedBytes } = run.ledger;
-      yield* judgeReuse(run, [Math.min(lastGrantedBytes, terms.maxSize), Math.min(terms.maxSize, 1 << 20), 1 << 20]);
+      if (run.ledger.live.length === 0) yield* probeReuse(run);
     },
   };
   return [traces, reuse];

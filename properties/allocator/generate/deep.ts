@@ -2,7 +2,7 @@ import type { Trace, TraceStep } from '../../../spec/short-term/trace.js';
 import { type Dice, times } from '../../engine/arbitrary.js';
 import { canFree, mayAskFor, reclaimsByFree, type Terms } from '../subject.js';
 import { traceOf } from './traces.js';
-import { isRequest, type Order, type Type, Writer } from './writer.js';
+import { isRequest, type Order, type Type, Writer, writerUpTo } from './writer.js';
 
 const SWEPT_BYTES = 1 << 16;
 const SIZES_PER_SWEEP = 512;
@@ -17,12 +17,6 @@ const MOST_LIVE_BYTES = 1 << 26;
 /** Its multiples fall evenly between the whole numbers, however few are taken. */
 const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
 const ORDERS: readonly Order[] = ['any', 'oldest', 'newest'];
-
-/** A writer that draws no size above `most`, for cases that run each step many times. */
-function writerUpTo(dice: Dice, terms: Terms, most: number, arenaBytes?: number): Writer {
-  const maxSize = Math.max(terms.minSize, 1, Math.min(terms.maxSize, most));
-  return new Writer(dice, { ...terms, maxSize, refusesOversize: false }, arenaBytes);
-}
 
 /** Two neighbours of each size: every one up to 64 KiB, and those around each of the subject's own boundaries. */
 export function sweep(dice: Dice, terms: Terms, index = 0): Trace {

@@ -2,10 +2,12 @@ import { DEFAULT_CONFIG } from '../../../spec/short-term/config.js';
 import type { Trace, TraceStep } from '../../../spec/short-term/trace.js';
 import { type Dice, times } from '../../engine/arbitrary.js';
 import { canFree, type Terms } from '../subject.js';
-import { Writer } from './writer.js';
+import { Writer, writerUpTo } from './writer.js';
 
 /** The first cases of a campaign are short, so that an easy bug needs little shrinking. */
 const SHORT_CASES = 25;
+/** Of the next ones, most keep to small blocks, which cost a slow subject a tenth as much. */
+const MOSTLY_SMALL_CASES = 250;
 
 export const traceOf = (operations: readonly TraceStep[]): Trace => ({
   kind: 'trace',
@@ -14,8 +16,9 @@ export const traceOf = (operations: readonly TraceStep[]): Trace => ({
 });
 
 /** A case is a few phases, each with its own mix, so that heaps grow, drain and churn. */
-export function ordinaryTrace(dice: Dice, terms: Terms, index = SHORT_CASES): Trace {
-  const writer = new Writer(dice, terms);
+export function ordinaryTrace(dice: Dice, terms: Terms, index = MOSTLY_SMALL_CASES): Trace {
+  const isSmall = index >= SHORT_CASES && index < MOSTLY_SMALL_CASES && index % 4 > 0;
+  const writer = isSmall ? writerUpTo(dice, terms, dice.pick([512, 2048, 8192, 32_768])) : new Writer(dice, terms);
   const types = writer.someTypes();
   const isShort = index < SHORT_CASES;
   const fillShare = terms.offers.has('useArena') ? 0.15 : 0.02;

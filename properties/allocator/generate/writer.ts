@@ -177,6 +177,12 @@ export class Writer {
   }
 }
 
+/** A writer that draws no size above `most`. */
+export function writerUpTo(dice: Dice, terms: Terms, most: number, arenaBytes?: number): Writer {
+  const maxSize = Math.max(terms.minSize, 1, Math.min(terms.maxSize, most));
+  return new Writer(dice, { ...terms, maxSize, refusesOversize: false }, arenaBytes);
+}
+
 function drawArena(dice: Dice, terms: Terms, wanted: number | undefined): TraceStep & { type: 'arena' } {
   const { minArenaBytes, maxArenaBytes, arenaAlignment } = terms;
   const power = 2 ** dice.int(Math.floor(Math.log2(minArenaBytes)), Math.ceil(Math.log2(maxArenaBytes)));

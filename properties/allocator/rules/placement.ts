@@ -1,25 +1,25 @@
-import type { Judge } from '../../engine/judge.js';
-import type { Terms } from '../subject.js';
+import type { Finding, Judge } from '../../engine/judge.js';
+import type { SizeTerms, Terms } from '../subject.js';
 import { type Block, nameOf } from './block.js';
 import type { Extent } from './extents.js';
 
 /** No machine has this much, so a larger block that is granted is too small. */
 const IMPOSSIBLE_BYTES = 2 ** 48;
 
-export function judgeSize(
-  judge: Judge,
-  block: Block,
-  most: number,
-  what: 'the block' | 'all the memory there is',
-): void {
-  const { size } = block;
-  judge.insist('allocator.blocks-are-big-enough', size <= most, () => ({
-    note: 'granted',
-    explanation: `The request for ${nameOf(block)}${size < IMPOSSIBLE_BYTES ? `, of ${size} bytes,` : ''} was granted, but ${what} has ${most === IMPOSSIBLE_BYTES ? 'fewer bytes' : `${most} bytes`}.`,
-  }));
+type Room = 'the block' | 'all the memory there is';
+
+export function judgeSize(judge: Judge, block: Block, most: number, what: Room): void {
+  judge.insist('allocator.blocks-are-big-enough', block.size <= most, () =>
+    excessOf(nameOf(block), block.size, most, what),
+  );
 }
 
-export const capacityOf = ({ capacityBytes = IMPOSSIBLE_BYTES }: Terms): number => capacityBytes;
+export const excessOf = (name: string, size: number, most: number, what: Room): Finding => ({
+  note: 'granted',
+  explanation: `The request for ${name}${size < IMPOSSIBLE_BYTES ? `, of ${size} bytes,` : ''} was granted, but ${what} has ${most === IMPOSSIBLE_BYTES ? 'fewer bytes' : `${most} bytes`}.`,
+});
+
+export const capacityOf = ({ capacityBytes = IMPOSSIBLE_BYTES }: SizeTerms): number => capacityBytes;
 
 export function judgeProduct(judge: Judge, block: Block | undefined, { sizeBits }: Terms): void {
   judge.insist('allocator.calloc-refuses-overflow', block === undefined, () => ({
@@ -67,16 +67,18 @@ export function judgeInside(judge: Judge, block: Block, arena: Extent): void {
 export function judgeApart(judge: Judge, block: Block, other: Block | undefined): void {
   const rule =
     block.size === 0 || other?.size === 0 ? 'allocator.empty-blocks-are-distinct' : 'allocator.blocks-never-overlap';
-  if (!other) {
-    judge.count(rule);
-    return;
-  }
-  const distance =
-    block.start === other.start
-      ? 'where'
-      : `${Math.abs(block.start - other.start)} bytes ${block.start < other.start ? 'before' : 'after'}`;
-  judge.insist(rule, false, () => ({
-    note: `${nameOf(block)} overlaps ${nameOf(other)}`,
-    explanation: `${nameOf(block)} (${block.size} bytes) starts ${distance} ${nameOf(other)} (${other.size} bytes) does, and ${nameOf(other)} is still in use.`,
-  }));
+  if (other)
+    judge.insist(rule, false, () =>
+      overlapOf(nameOf(block), block.size, nameOf(other), other.size, block.start - other.start),
+    );
+  else judge.count(rule);
+}
+
+/** `offset` is from the other block's start to this one's. */
+export function overlapOf(name: string, size: number, other: string, otherSize: number, offset: number): Finding {
+  const distance = offset === 0 ? 'where' : `${Math.abs(offset)} bytes ${offset < 0 ? 'before' : 'after'}`;
+  return {
+    note: `${name} overlaps ${other}`,
+    explanation: `${name} (${size} bytes) starts ${distance} ${other} (${otherSize} bytes) does, and ${other} is still in use.`,
+  };
 }

@@ -1,52 +1,60 @@
 import type { TraceStep } from '../../../spec/short-term/trace.js';
 import { type Dialogue, explained } from '../../engine/dialogue.js';
+import type { Judge } from '../../engine/judge.js';
 import type { Plan } from '../plan.js';
 import { STEPS_PER_PLAN } from '../planner.js';
 import { planSteps, type Run } from '../run.js';
-import { mayAskFor, type Terms } from '../subject.js';
+import { mayAskFor, type SizeTerms } from '../subject.js';
 import { Extents } from './extents.js';
 import type { Listener } from './ledger.js';
 import { batchesOfRounds, Spread } from './spread.js';
 
 const GIB = 2 ** 30;
-const BLOCKS_PER_ROUND = 12;
+export const BLOCKS_PER_ROUND = 12;
 const MOST_ROUNDS = 200;
 const MOST_REQUESTS = 2000;
 
 /** The requests that fill a new heap, largest first. Undefined if it takes more than 1 GiB or too many. */
-export function* fillingRequests(run: Run, terms: Terms): Dialogue<number[] | undefined> {
+export function* fillingRequests(
+  { refusesOversize, sizeBits, capacityBytes = GIB / 4, maxSize, minSize }: SizeTerms,
+  isGranted: (size: number) => Dialogue<boolean>,
+): Dialogue<number[] | undefined> {
   const granted: number[] = [];
   let total = 0;
-  run.planner.begin(undefined);
   for (
-    let size = terms.refusesOversize
-      ? Math.min(2 ** terms.sizeBits - 1, terms.capacityBytes ?? GIB / 4)
-      : terms.maxSize;
-    size >= Math.max(1, terms.minSize);
+    let size = refusesOversize ? Math.min(2 ** sizeBits - 1, capacityBytes) : maxSize;
+    size >= Math.max(1, minSize);
   ) {
-    run.planner.ask(size, 0);
-    yield* run.go({
-      onRequest(_, block) {
-        if (block) total += granted[granted.push(size) - 1];
-        else size -= Math.ceil(size / 64);
-      },
-    });
+    if (yield* isGranted(size)) total += granted[granted.push(size) - 1];
+    else size -= Math.ceil(size / 64);
     if (total > GIB || granted.length > MOST_REQUESTS) return undefined;
+    yield;
   }
   return granted;
 }
 
-/** Hears the same requests being made again, after everything has been freed. They belong to no step. */
+/** Makes a request whose block is never used or freed. */
+export function* isGranted(run: Run, size: number): Dialogue<boolean> {
+  const before = run.ledger.liveBlocks;
+  run.planner.ask(size, 0);
+  yield* run.go();
+  return run.ledger.liveBlocks > before;
+}
+
+/** For one of the same requests, made again after everything has been freed. */
+export function judgeRefilling(judge: Judge, requests: readonly number[], index: number, isGranted: boolean): void {
+  judge.expect('allocator.empty-heap-is-whole', isGranted, () => ({
+    note: 'memory is lost',
+    explanation: `When new, the allocator granted ${requests.slice(Math.max(0, index - 5), index + 1).join(' + ')} bytes. With everything freed again, it refuses the ${requests[index]}.`,
+  }));
+}
+
+/** Those requests belong to no step. */
 export function wholenessListener({ judge, ledger }: Run, requests: readonly number[]): Listener {
   let count = 0;
   return {
-    onRequest(size, block) {
-      if (ledger.stepUnderWay[0]) return;
-      count += 1;
-      judge.expect('allocator.empty-heap-is-whole', block !== undefined, () => ({
-        note: 'memory is lost',
-        explanation: `When new, the allocator granted ${requests.slice(0, count).slice(-6).join(' + ')} bytes. With everything freed again, it refuses the ${size}.`,
-      }));
+    onRequest(_, block) {
+      if (!ledger.stepUnderWay[0]) judgeRefilling(judge, requests, count++, block !== undefined);
     },
   };
 }
@@ -54,34 +62,46 @@ export function wholenessListener({ judge, ledger }: Run, requests: readonly num
 /**
  * Allocates a few blocks and lets them go, until all of them land on memory that was used before. How long that takes
  * is policy (a quarantine, a roving pointer), so only a refusal or a whole GiB of new memory is held against it.
+ * `runRound` does so once, and gives the addresses.
  */
-export function* judgeReuse(run: Run, terms: Terms, size: number, step: number): Dialogue {
-  if (size === 0 || !mayAskFor(size, terms)) return;
+export function* judgeReuse(judge: Judge, size: number, runRound: () => Dialogue<number[]>): Dialogue {
   const seen = new Extents();
+  const when = (count: number, round: number): string =>
+    `Then ${count} blocks of ${size} bytes were allocated and let go, again and again. In round ${round}`;
   let firstCount: number | undefined;
   let newBytes = 0;
   for (let round = 1; round <= MOST_ROUNDS; round++) {
-    const bytesBefore = newBytes;
-    let count = 0;
-    run.planner.askAndLetGo(BLOCKS_PER_ROUND, size, step);
-    const onRequest: Listener['onRequest'] = (_, block) => {
-      count += Number(block !== undefined);
-      if (block && seen.addIfApart(block) === undefined) newBytes += size;
-    };
-    const when = (): string =>
-      `Then ${BLOCKS_PER_ROUND} blocks of ${size} bytes were allocated and let go, again and again. In round ${round}`;
-    yield* explained(when, () => run.go({ onRequest }));
-    firstCount ??= count;
+    const starts = yield* explained(() => when(BLOCKS_PER_ROUND, round), runRound);
+    const fresh = starts.filter((start) => seen.addIfApart({ start, end: start + size }) === undefined);
+    const count = firstCount ?? starts.length;
+    firstCount = count;
+    newBytes += fresh.length * size;
     const failure =
-      count < firstCount ? `only ${count} were granted` : newBytes > GIB && 'they had taken 1 GiB of new memory';
-    if (!failure && newBytes > bytesBefore) continue;
-    if (firstCount > 0)
-      run.judge.expect('allocator.freed-memory-is-reused', !failure, () => ({
+      starts.length < count
+        ? `only ${starts.length} were granted`
+        : newBytes > GIB && 'they had taken 1 GiB of new memory';
+    yield;
+    if (!failure && fresh.length > 0) continue;
+    if (count > 0)
+      judge.expect('allocator.freed-memory-is-reused', !failure, () => ({
         note: 'memory is not used again',
-        explanation: `Then ${firstCount} blocks of ${size} bytes were allocated and let go, again and again. In round ${round}, ${failure}.`,
+        explanation: `${when(count, round)}, ${failure}.`,
       }));
     return;
   }
+}
+
+/** The sizes to try that with, after a case whose last grant was of `lastBytes`. */
+export const sizesToReuse = (terms: SizeTerms, lastBytes: number): number[] =>
+  [...new Set([Math.min(lastBytes, terms.maxSize), Math.min(terms.maxSize, 1 << 20), 1 << 20])].filter(
+    (size) => size > 0 && mayAskFor(size, terms),
+  );
+
+export function* roundOfReuse(run: Run, size: number, step: number): Dialogue<number[]> {
+  const starts: number[] = [];
+  run.planner.askAndLetGo(BLOCKS_PER_ROUND, size, step);
+  yield* run.go({ onRequest: (_, block) => block && starts.push(block.start) });
+  return starts;
 }
 
 /** Runs the `repeat` that is step `first`, for as long as its rounds end as they began and its addresses spread. */

@@ -119,14 +119,17 @@ function crowd(dice: Dice, offer: GcOffer, turn: number): GcProgram {
   return finish(writer, 0.9);
 }
 
-/** Lengths in turn, since any one may be the edge of a size class or of a header's field. */
+/** Lengths in turn, since any one may be the edge of a size class or of a header's field. Those next to a power of two come first. */
 function sweep(dice: Dice, offer: GcOffer, turn: number): GcProgram {
   const writer = new Writer(dice, offer, 3);
   const part = turn % 2 === 0 ? 'words' : 'references';
   const most = Math.min(part === 'words' ? offer.limits.maxData : offer.limits.maxReferences, 1030);
   const count = Math.min(SWEPT_AT_ONCE[part], Math.ceil(most / 8));
-  const first = count * Math.floor(turn / 2);
-  everyLength(writer, part, dice.shuffled(times(count, (more) => 1 + ((first + more) % most))));
+  const first = count * (Math.floor(turn / 2) - 1);
+  const edges = times(Math.log2(most + 1), (bits) => [-1, 0, 1].map((more) => 2 ** (bits + 1) + more));
+  const lengths =
+    turn < 2 ? edges.flat().filter((length) => length <= most) : times(count, (more) => 1 + ((first + more) % most));
+  everyLength(writer, part, dice.shuffled(lengths));
   return finish(writer);
 }
 

@@ -2,6 +2,7 @@ import type { Id } from '../../../model/short-term/lifetimes.js';
 import type { RuleName } from '../../../spec/rules.js';
 import { filledRanges, MOST_BYTES_FILLED, type Payloads, payloadsOf, type Range } from '../../allocator/payload.js';
 import { Extents } from '../../allocator/rules/extents.js';
+import { capacityOf, excessOf, overlapOf } from '../../allocator/rules/placement.js';
 import type { Judge } from '../../engine/judge.js';
 import { counted } from '../../report/describe.js';
 import { requireNumber } from '../../subjects/session.js';
@@ -35,8 +36,6 @@ type Sighting = [block: Block, address: number][];
 const MOST_BLOCKS_TRACKED = 64;
 const MOST_ANNOUNCED_BLOCKS_TRACKED = 8;
 const BLOCKS_VERIFIED_PER_STEP = 3;
-/** No machine has this much, so a larger block that is granted is too small. */
-const IMPOSSIBLE_BYTES = 2 ** 48;
 
 /** The blocks that the program may still use: where they are and what they hold. */
 export class Ledger {
@@ -121,11 +120,10 @@ export class Ledger {
   judgeSize({ name, sizeBytes, handle }: Block): void {
     const { session } = this;
     const decide = (usable?: number): void => {
-      const most = Math.min(usable ?? IMPOSSIBLE_BYTES, this.terms.capacityBytes ?? IMPOSSIBLE_BYTES);
-      this.judge.insist('allocator.blocks-are-big-enough', sizeBytes <= most, () => ({
-        note: 'granted',
-        explanation: `The request for ${name}${sizeBytes < IMPOSSIBLE_BYTES ? `, of ${sizeBytes} bytes,` : ''} was granted, but ${usable === most ? 'the block' : 'all the memory there is'} has ${most === IMPOSSIBLE_BYTES ? 'fewer bytes' : `${most} bytes`}.`,
-      }));
+      const most = Math.min(usable ?? Number.POSITIVE_INFINITY, capacityOf(this.terms));
+      this.judge.insist('allocator.blocks-are-big-enough', sizeBytes <= most, () =>
+        excessOf(name, sizeBytes, most, usable === most ? 'the block' : 'all the memory there is'),
+      );
     };
     this.lastGrantedBytes = sizeBytes;
     if (session.usableSize) this.calls.ask(() => session.usableSize?.(handle), decide);
@@ -220,12 +218,7 @@ export class Ledger {
         (one) => one !== block && one.sizeBytes > 0 && one.isPlaced && one.start === otherStart,
       );
       const { name: other, sizeBytes: otherBytes } = owner as Block;
-      const offset = start - (otherStart as number);
-      const distance = offset === 0 ? 'where' : `${Math.abs(offset)} bytes ${offset < 0 ? 'before' : 'after'}`;
-      return {
-        note: `${name} overlaps ${other}`,
-        explanation: `${name} (${sizeBytes} bytes) starts ${distance} ${other} (${otherBytes} bytes) does, and ${other} is still in use.`,
-      };
+      return overlapOf(name, sizeBytes, other, otherBytes, start - (otherStart as number));
     });
   }
 }
