@@ -11,6 +11,7 @@ import { termsOf } from '../properties/allocator/subject.js';
 import { ThreadLedger } from '../properties/allocator/threads/ledger.js';
 import { ThreadPlanner } from '../properties/allocator/threads/planner.js';
 import { caseAt, diceFor } from '../properties/engine/arbitrary.js';
+import { examine } from '../properties/engine/check.js';
 import { Judge, Violated } from '../properties/engine/judge.js';
 import { checksFor } from '../properties/families.js';
 import { checkSubject } from '../properties/index.js';
@@ -126,6 +127,25 @@ describe('the addresses of a cycle', () => {
   ])('%s %#', (_, addressIn, outcome) => expect(after(30_000, addressIn)).toBe(outcome));
   test('may take a page a round if they are aligned to one', () =>
     expect(after(30_000, (round) => round * 4096, 4096)).toBe('still spread'));
+});
+
+test('a cycle that leaks large blocks is found without filling a gibibyte', async () => {
+  let [top, filled] = [0, 0];
+  const open = () => ({
+    malloc(size) {
+      top += size + 16;
+      return top - size;
+    },
+    free() {},
+    fill(_handle, start, end) {
+      filled += end - start;
+    },
+    verify: () => -1,
+  });
+  const check = (await checksFor({ kind: 'allocator', name: 'leaks', open })).find(({ name }) => name === 'cycle');
+  const violation = await examine(check, parseTrace('repeat 200000\nmalloc a 60000\nfree a\ndone'));
+  expect(violation.rule).toBe('allocator.addresses-stop-spreading');
+  expect([filled > 2 ** 23, filled < 2 ** 25]).toEqual([true, true]);
 });
 
 test("a sweep asks for every size up to 64 KiB, and for both sides of the subject's own boundaries", async () => {

@@ -34,6 +34,8 @@ export class Guide {
   private readonly known = new Set<number>();
   private readonly guesses: Guess[] = [];
   private readonly untried: [Guess, Case][] = [];
+  /** Those that were too large to be tried as a count, when their turn came. */
+  private postponed: [Guess, Case][] = [];
   private readonly stored: Case[];
   private isListening = false;
 
@@ -120,18 +122,20 @@ export class Guide {
     const { reducer } = arbitrary;
     const fresh = (): Case => arbitrary.make(dice, index < NEW_AT_FIRST ? index : dice.int(0, 2 * NEW_AT_FIRST));
     if (this.kept.length === 0 || index < NEW_AT_FIRST || dice.chance(reducer.mutant ? 0.15 : 0.5)) return fresh();
+    const mostRounds = ROUNDS_PER_CASE * index;
+    if (index % NEW_AT_FIRST === 0) {
+      this.untried.push(...this.postponed.filter(([{ value }]) => value <= mostRounds));
+      this.postponed = this.postponed.filter(([{ value }]) => value > mostRounds);
+    }
     for (let tries = 0; tries < 8; tries++) {
       const [untried, source] = (dice.chance(0.6) && this.untried.shift()) || [];
+      if (untried?.inPlaceOf === 0 && untried.value > mostRounds) this.postponed.push([untried, source as Case]);
       const parent = source ?? this.parent(dice);
       const guess = untried ?? (this.guesses.length > 0 ? dice.pick(this.guesses) : undefined);
       const donor = untried ? parent : dice.chance(0.5) ? this.parent(dice) : fresh();
       const mutant =
-        reducer.mutant?.(parent, dice, {
-          donor,
-          guess,
-          isNew: untried !== undefined,
-          mostRounds: ROUNDS_PER_CASE * index,
-        }) ?? reducedAtRandom(reducer, parent, dice);
+        reducer.mutant?.(parent, dice, { donor, guess, isNew: untried !== undefined, mostRounds }) ??
+        reducedAtRandom(reducer, parent, dice);
       if (mutant !== parent && this.isFit(mutant) && isAccepted(() => parseCase(mutant.kind, caseText(mutant))))
         return mutant;
     }

@@ -2,6 +2,9 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Ring } from '../../bench/contest/contestants.js';
 import { correctSource, faultySource, readFaults } from '../../bench/contest/faults.js';
+import { DEFAULT_RUNS } from '../../properties/engine/campaign.js';
+import { runBatch } from '../../properties/engine/search.js';
+import { checksFor, connect } from '../../properties/families.js';
 import { ROOT, workspace } from '../helpers.js';
 
 const { folder, spawn, write, json } = workspace();
@@ -41,6 +44,21 @@ test.each([
   const { status, stderr } = json(['check', '--exec', './faulty', '--seed', '1', '--runs', '100']);
   expect(status).toBe(1);
   expect(stderr).toContain(`violates ${rule}`);
+});
+
+test.each([
+  ['slabs-coarse-reciprocal', 'waves'],
+  ['chunks-large-chunks-leak', 'cycle'],
+  ['tags-both-neighbours', 'traces'],
+  ['sliding-escape-length', 'programs'],
+])('%s is found by the check %s alone', async (name, wanted) => {
+  expect(spawn('cc', [...FLAGS, '-o', 'faulty', write('faulty.c', named(name))]).status).toBe(0);
+  const subject = await connect(join(folder, 'faulty'));
+  const check = (await checksFor(subject)).find((one) => one.name === wanted);
+  const indices = Array.from({ length: DEFAULT_RUNS * check.share }, (_, index) => index);
+  const { failure } = await runBatch(check, { seed: 1, indices, skip: [], timeoutMs: 5000, deadline: Infinity });
+  await subject.disconnect();
+  expect(failure?.violation.rule).toBeDefined();
 });
 
 test.each([
