@@ -72,9 +72,9 @@ export function readHeap(flat: FlatHeap): Heap {
   }
   if (!flat.extras.isEmpty) {
     const starts = new Set(objects.map(({ address }) => address));
-    const stray = flat.extras.objects().find((address) => !starts.has(address));
-    if (stray !== undefined)
-      throw badInput('it has weak fields, a finalizer or a pin, and no object starts here', `word ${stray}`);
+    for (const address of flat.extras.objects())
+      if (!starts.has(address))
+        throw badInput('it has weak fields, a finalizer or a pin, and no object starts here', `word ${address}`);
   }
   return {
     spaces: flat.spaces.map(({ role, start, end, top, deadRatio }) => {

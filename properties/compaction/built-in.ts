@@ -9,6 +9,8 @@ import type { Check } from '../engine/check.js';
 import { type CollectorSubject, flatCollector, type MakeCollector } from './adapters/collector-subject.js';
 import { flatCompactor } from './adapters/flat-compactor.js';
 import { THREADED_SRC } from './adapters/parallel-subjects.js';
+import { arbitraryHeapWithPrefix } from './generate/heaps.js';
+import { arbitraryWeakProgram } from './generate/programs.js';
 import { collectorCheck } from './rules/collector-equals-model.js';
 import { compactorChecks } from './rules/compactor-contract.js';
 import { MARKING_RACE } from './rules/marking-race.js';
@@ -74,6 +76,13 @@ export const COMPACTION_CHECKS: readonly Check[] = [
     share: 0.01,
     situations: [],
   },
+  {
+    ...mutatorCheck('src', mutatorWith(SERIAL_COLLECTORS.src)),
+    name: 'programs of weak fields and finalizers',
+    share: 0.15,
+    situations: ['a finalizer runs'],
+    arbitrary: arbitraryWeakProgram(),
+  },
   MINOR_AFTER_FULL,
   READING_BACK,
   {
@@ -86,6 +95,13 @@ export const COMPACTION_CHECKS: readonly Check[] = [
       'a fallback to Lisp2',
       'roots are threaded',
     ],
+  },
+  {
+    ...collectorCheck(THREADED_SRC),
+    name: 'prefixes that end inside a block',
+    share: 0.04,
+    situations: ['a filler stays in the prefix'],
+    arbitrary: arbitraryHeapWithPrefix(),
   },
   {
     ...mutatorCheck(

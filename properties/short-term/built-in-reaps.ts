@@ -17,7 +17,7 @@ const waste = reapWasteCheck('reaps', (config, listener) => new ShortTermMemory(
 export const REAP_CHECKS: readonly Check[] = [
   { ...exact, share: 0.04 },
   // Programs with clocks and threads seldom keep one reap for long enough to have many holes.
-  { ...exact, name: 'one reap', share: 0.1, situations: [], arbitrary: waste.arbitrary },
+  { ...exact, name: 'one reap', share: 0.25, situations: [], arbitrary: waste.arbitrary },
   { ...reuse, share: 0.005 },
   { ...traceChecks(atContractLevel(reapsTarget('reaps')))[0], name: 'contract', share: 0.01, lacking: {} },
   { ...upkeepCheck('reaps', reapsTarget), share: 0.005 },

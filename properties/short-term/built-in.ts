@@ -46,7 +46,7 @@ export const SHORT_TERM_CHECKS: readonly Check[] = [
     return {
       ...traceChecks(withoutListener(target))[0],
       name: 'contract without a listener',
-      share: 0.01,
+      share: 0.025,
       lacking: {},
     };
   }),

@@ -19,7 +19,8 @@ export async function writeCorpus() {
     const entries = [];
     const isFalse = REFUTED_CLAIMS.includes(check);
     for (let index = 0; index < runsOf(check) && !(isFalse && entries.length > 0); index++) {
-      const subjectCase = caseAt(check.arbitrary, 1, index);
+      // A copy, since a generator may have left the model's answers with its own.
+      const subjectCase = structuredClone(caseAt(check.arbitrary, 1, index));
       stryker.reached = new Set();
       const violation = await examine(check, subjectCase);
       const reached = Uint16Array.from(stryker.reached);

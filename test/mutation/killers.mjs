@@ -12,6 +12,8 @@ const WORK_IF_KNOWN = 10_000;
 const OVERHEAD = 20;
 /** Only the first case above this size is run. */
 const LARGE = 2000;
+/** A broken model may keep the oracle adding steps for ever. No case needs a tenth of this. */
+const MOST_MS = 15_000;
 const stryker = globalThis.__stryker__;
 const onThreads = (check) => check.subject === 'src-parallel';
 
@@ -24,11 +26,12 @@ WorkerPool.prototype.run = function (job) {
 
 async function ruleBroken(mutant, check, subjectCase) {
   stryker.activeMutant = mutant;
-  const violation = await examine(check, subjectCase, new Judge(), onThreads(check) ? 1000 : 300).catch((error) => ({
+  const judge = Object.assign(new Judge(), { deadline: Date.now() + MOST_MS });
+  const violation = await examine(check, subjectCase, judge, onThreads(check) ? 1000 : 300).catch((error) => ({
     rule: `an error: ${error}`,
   }));
   stryker.activeMutant = undefined;
-  return violation?.rule;
+  return violation?.rule ?? (judge.wasCutShort ? 'the case does not end' : undefined);
 }
 
 function* inTurns(isChosen) {

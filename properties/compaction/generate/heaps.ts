@@ -66,6 +66,20 @@ export function arbitraryHeap(options: HeapOptions = {}): CaseArbitrary<HeapCase
   }, reducer);
 }
 
+/** For two workers: garbage all over one space, of which the dense prefix may keep a part, and blocks of several objects. */
+export const arbitraryHeapWithPrefix = (): CaseArbitrary<HeapCase> =>
+  new CaseArbitrary<HeapCase>((dice) => {
+    const names = times(dice.int(8, 40), (index) => `o${index}`);
+    const live = names.filter(() => dice.chance(0.7));
+    const objects = names.map((name) =>
+      graphObject(name, { references: [dice.pick(live) ?? null], data: times(dice.int(0, 3), () => 7) }),
+    );
+    const roots = live.map((target) => ({ target, registeredTwice: false }));
+    const graph = { spaces: [{ role: 'old', deadRatio: dice.int(2, 25), freeWords: 0, objects }], roots } as const;
+    const settings = { ...DEFAULT_SETTINGS, workers: 2, blockWords: dice.int(16, 64) };
+    return { kind: 'heap', graph, settings, schedule: [] };
+  }, heapReducer);
+
 export function arbitraryLargeHeap(generate: typeof generateGraph, limits: GraphLimits): CaseArbitrary<HeapCase> {
   return new CaseArbitrary<HeapCase>(
     (dice) => ({

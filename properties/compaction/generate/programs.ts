@@ -62,12 +62,33 @@ const modelSteps = new WeakMap<ProgramCase, readonly MutatorStep[]>();
 export const modelStepsOf = (program: ProgramCase): readonly MutatorStep[] | undefined => modelSteps.get(program);
 
 /** Mutator programs on heaps small enough to fill many times. */
-export function arbitraryProgram(options: ProgramOptions = {}): CaseArbitrary<ProgramCase> {
+export const arbitraryProgram = (options: ProgramOptions = {}): CaseArbitrary<ProgramCase> =>
+  programsOf(options, false);
+
+/** Short ones that have every feature and a young generation, and few other steps, so that those meet in one collection. */
+export const arbitraryWeakProgram = (): CaseArbitrary<ProgramCase> => programsOf({}, true);
+
+const WEAK_WEIGHTS = {
+  new: 4,
+  weak: 4,
+  ephemeron: 6,
+  finalizer: 6,
+  pin: 1,
+  clear: 3,
+  copy: 2,
+  minor: 3,
+  get: 2,
+  set: 2,
+};
+
+function programsOf(options: ProgramOptions, isWeak: boolean): CaseArbitrary<ProgramCase> {
   return new CaseArbitrary<ProgramCase>((dice) => {
-    const config = drawConfig(dice);
+    const config = drawConfig(dice, isWeak);
     const hasClasses = config.spaces[0].role === 'permanent';
     const features = drawFeatures(dice, options.features ?? [], options.parallel ? 0.2 : 0.5);
-    const weights = (Object.entries(WEIGHTS) as [MutatorOperation['type'], number][]).map(([type, weight]) => {
+    const table = Object.entries(isWeak ? WEAK_WEIGHTS : WEIGHTS) as [MutatorOperation['type'], number][];
+    const weights = table.map(([type, weight]) => {
+      if (isWeak) return [weight * dice.pick([1, 1, 2]), type] as const;
       const needed = NEEDS[type];
       if (needed) return [features.includes(needed) ? weight * dice.pick([1, 1, 3]) : 0, type] as const;
       const scale =
@@ -79,7 +100,7 @@ export function arbitraryProgram(options: ProgramOptions = {}): CaseArbitrary<Pr
     const operations: MutatorOperation[] = [];
     const steps: MutatorStep[] = [];
     let state = initialMutator(config);
-    for (let left = dice.int(5, 120); left > 0; left--) {
+    for (let left = dice.int(5, isWeak ? 50 : 120); left > 0; left--) {
       operations.push(drawOperation(dice, state, dice.weighted(weights)));
       steps.push(stepMutator(state, operations[operations.length - 1]));
       state = steps[steps.length - 1].state;
@@ -94,12 +115,21 @@ export function arbitraryProgram(options: ProgramOptions = {}): CaseArbitrary<Pr
   }, programReducer);
 }
 
-function drawConfig(dice: Dice): MutatorConfig {
+function drawConfig(dice: Dice, isRoomy: boolean): MutatorConfig {
   const space = (role: SpaceRole, least: number, most: number): SpaceConfig => ({
     role,
     capacityWords: dice.int(least, most),
     deadRatio: role === 'large' ? 100 : dice.pick([0, DEFAULT_DEAD_RATIOS[role], dice.int(0, 60)]),
   });
+  if (isRoomy) {
+    const spaces = [
+      space('old', 150, 200),
+      space('eden', 24, 60),
+      space('survivor-0', 4, 30),
+      space('survivor-1', 4, 30),
+    ];
+    return { spaces, roots: dice.int(3, 5), tenuringAge: dice.int(1, 2), largeWords: 64 };
+  }
   const spaces = [
     ...(dice.chance(0.5) ? [space('permanent', 13, 60)] : []),
     space('old', 8, 120),
@@ -124,7 +154,8 @@ function drawOperation(dice: Dice, { heap }: MutatorState, type: MutatorOperatio
     return wild || roots.length === 0 ? anyRoot() : dice.pick(roots);
   };
   const field = (kind: 'references' | 'data'): { owner: number; index: number } => {
-    const owner = holding((object) => object[kind].length > 0);
+    // Weak fields lie beside the others, and must stay out of their reach.
+    const owner = holding((object) => object[kind].length > 0 || !!(object.weak ?? object.ephemerons));
     const count = held(owner)?.[kind].length ?? 0;
     return { owner, index: wild ? dice.pick([-1, count, 0]) : dice.int(0, count - 1) };
   };

@@ -51,6 +51,18 @@ export const READING_BACK = heapCheck(
       shapes.every((references, index) => references === index),
       () => `Shapes of 0, 1, 2… references read back as ${shapes}.`,
     );
+    for (const { address } of before.objects.slice(0, 1)) {
+      const answer = yield* ask(() => {
+        const flat = loadHeap(before);
+        flat.extras.change(address + 1, { pinned: true });
+        return walk(flat);
+      });
+      judge.expect(
+        RULE,
+        String(answer).includes(`word ${address + 1}`),
+        () => 'A pin inside an object is not refused.',
+      );
+    }
     for (const [index, { role, start, capacityWords }] of before.spaces.entries()) {
       for (const top of [start - 1, start + capacityWords + 1]) {
         const answer = yield* ask(() => {
