@@ -147,8 +147,9 @@ export class CompactFit {
   audit(waste: Record<WasteKind, number>, visit: (entry: number, sizeBytes: number) => void): void {
     const starts: number[] = [];
     for (let entry = 0; entry < this.entryCount; entry++) {
-      const [start, sizeBytes] = this.table.subarray(entry << ROW_SHIFT);
+      const start = this.startOf(entry);
       if (start === FREE) continue;
+      const sizeBytes = this.sizeOf(entry);
       invariant(
         this.pool.words[(this.physical(start) >> 2) + BACK_LINK] === entry,
         `the block of entry ${entry} does not link back to it`,

@@ -248,7 +248,8 @@ export class ShortTermMemory {
     this.regions.audit(waste, (region, sizeBytes) => count(~region, sizeBytes));
     const grossBytes =
       this.fit.pagesInUse * this.config.pageBytes + this.regions.pool.inUse * this.config.regionPageBytes;
-    const miscounted = [...pointers].filter(([holder, found]) => this.addToCounter(holder, 0) !== found).length;
+    let miscounted = 0;
+    for (const [holder, found] of pointers) if (this.addToCounter(holder, 0) !== found) miscounted += 1;
     return { usage: { netBytes, grossBytes, waste }, miscounted };
   }
 
