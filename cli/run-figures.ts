@@ -68,8 +68,8 @@ export class RunFigures {
       else if (event.type !== 'moved' && 'id' in event) changed.push(event.id);
     }
     for (const id of changed.length > 1 ? new Set(changed) : changed) {
-      countObject(sums, before, id, -1);
-      countObject(sums, after, id);
+      if (before.objects.has(id)) countObject(sums, before, id, -1);
+      if (after.objects.has(id)) countObject(sums, after, id);
     }
     const gross = grossBytes(after);
     if ((gross - this.peak.grossBytes || sums.net - this.peak.sums.net) > 0)

@@ -1,4 +1,5 @@
 import { BLOCK_HEADER_BYTES, type Usage } from '../../spec/short-term/config.js';
+import { present } from '../draft.js';
 import { blocksPerPage } from './compact-fit.js';
 import { type Id, isLive } from './lifetimes.js';
 import type { MemoryState } from './machine.js';
@@ -17,8 +18,7 @@ export const noObjectBytes = (): ObjectBytes => ({ net: 0, expired: 0, headers: 
 
 /** Adds an object's bytes to the sums, or with a `sign` of -1 takes them off. */
 export function countObject(sums: ObjectBytes, state: MemoryState, id: Id, sign = 1): void {
-  const sizeBytes = state.objects.get(id)?.sizeBytes;
-  if (sizeBytes === undefined) return;
+  const { sizeBytes } = present(state.objects, id);
   const blockBytes = state.fit.blocks.get(id)?.blockBytes;
   const padding = (blockBytes ?? regionBlockBytes(sizeBytes)) - BLOCK_HEADER_BYTES - sizeBytes;
   if (isLive(state.lifetimes, id)) sums.net += sign * sizeBytes;

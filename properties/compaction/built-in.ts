@@ -14,7 +14,7 @@ import { arbitraryWeakProgram } from './generate/programs.js';
 import { collectorCheck } from './rules/collector-equals-model.js';
 import { compactorChecks } from './rules/compactor-contract.js';
 import { MARKING_RACE } from './rules/marking-race.js';
-import { MINOR_AFTER_FULL } from './rules/minor-after-full.js';
+import { MINOR_CHECKS } from './rules/minor-collections.js';
 import { modelCheck } from './rules/model-phases.js';
 import { COMMON_SITUATIONS, type MakeMutator, mutatorCheck } from './rules/mutator-equals-model.js';
 import { READING_BACK } from './rules/reading-back.js';
@@ -83,7 +83,7 @@ export const COMPACTION_CHECKS: readonly Check[] = [
     situations: ['a finalizer runs'],
     arbitrary: arbitraryWeakProgram(),
   },
-  MINOR_AFTER_FULL,
+  ...MINOR_CHECKS,
   READING_BACK,
   {
     ...collectorCheck(THREADED_SRC),

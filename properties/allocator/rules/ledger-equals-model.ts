@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { match } from 'ts-pattern';
 import { type AllocatorEvent, initialAllocator, stepAllocator } from '../../../model/allocator/blocks.js';
 import type { RefusalCode } from '../../../spec/errors.js';
 import type { Trace, TraceStep } from '../../../spec/short-term/trace.js';
@@ -67,6 +68,13 @@ function refusalOf(step: TraceStep, isLive: boolean): RefusalCode {
   return isLive ? 'in-region' : 'dead-object';
 }
 
+const marksAfter = (marks: string[], step: TraceStep): string[] =>
+  match(step)
+    .with({ type: 'arena-mark' }, ({ mark }) => [...marks, mark])
+    .with({ type: 'arena-rewind' }, ({ mark }) => marks.slice(0, marks.indexOf(mark)))
+    .with({ type: 'arena-reset' }, () => [])
+    .otherwise(() => marks);
+
 function judgeTrace({ operations }: Trace, judge: Judge): void {
   const planner = new Planner(TERMS);
   const ledger = new Ledger(new Judge(), TERMS, operations.length);
@@ -79,6 +87,7 @@ function judgeTrace({ operations }: Trace, judge: Judge): void {
       return `${what}: ${shown(expected)} in the model, ${shown(actual)} by the ledger.`;
     });
   let state = initialAllocator();
+  let marks: string[] = [];
   for (const [index, step] of operations.entries()) {
     judge.step = index + 1;
     judge.steps += 1;
@@ -111,6 +120,9 @@ function judgeTrace({ operations }: Trace, judge: Judge): void {
         if (other !== object && size * bytes > 0 && from < start + size && start < from + bytes)
           expected.push({ type: 'overlaps', object, other });
     } else for (const name of before.keys()) if (!blocks.has(name)) expected.push({ type: 'ended', object: name });
+    if (!planner.leftOut.includes(index + 1)) marks = marksAfter(marks, step);
+    same('The marks', after.marks, marks);
+    same("Whether the caller's values are frozen", Object.isFrozen(after.blocks), false);
     const plain = events.map((event) => (event.type === 'refused' ? { type: event.type, code: event.code } : event));
     same('The events', new Set(plain), new Set(expected));
     same('The broken rule', events.map(({ type }) => FAULTS[type]).find(Boolean), broken);

@@ -1,6 +1,6 @@
 import { overflowDemand } from '../../../model/compaction/meaning.js';
 import { reachable } from '../../../model/compaction/reachability.js';
-import type { Feature } from '../../../spec/compaction/fields.js';
+import { FEATURES, type Feature } from '../../../spec/compaction/fields.js';
 import {
   changedObject,
   type Graph,
@@ -78,6 +78,16 @@ export const arbitraryHeapWithPrefix = (): CaseArbitrary<HeapCase> =>
     const graph = { spaces: [{ role: 'old', deadRatio: dice.int(2, 25), freeWords: 0, objects }], roots } as const;
     const settings = { ...DEFAULT_SETTINGS, workers: 2, blockWords: dice.int(16, 64) };
     return { kind: 'heap', graph, settings, schedule: [] };
+  }, heapReducer);
+
+/** Young objects with every kind of weak field, and finalizers. */
+export const arbitraryYoungHeap = (): CaseArbitrary<HeapCase> =>
+  new CaseArbitrary<HeapCase>((dice) => {
+    const { objects, roots } = generateGraph(dice, { ...DEFAULT_GRAPH_LIMITS, maxObjects: 30 });
+    const old = { role: 'old', deadRatio: 0, freeWords: 0, objects: [] } as const;
+    const eden = { ...old, role: 'eden', objects: withWeakFields(dice, objects, FEATURES) } as const;
+    const graph = withFlags(dice, { spaces: [old, eden], roots }, ['finalizers']);
+    return { kind: 'heap', graph, settings: DEFAULT_SETTINGS, schedule: [] };
   }, heapReducer);
 
 export function arbitraryLargeHeap(generate: typeof generateGraph, limits: GraphLimits): CaseArbitrary<HeapCase> {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { collect } from '../../../model/compaction/collect.js';
-import { slotValues } from '../../../model/compaction/meaning.js';
+import { overflowDemand, slotValues } from '../../../model/compaction/meaning.js';
 import type { Collection } from '../../../model/compaction/workspace.js';
 import { FEATURES } from '../../../spec/compaction/fields.js';
 import type { HeapCase } from '../../../spec/compaction/graph.js';
@@ -28,7 +28,7 @@ export function modelCheck(algorithm: CollectorName): Check<HeapCase> {
     0.04,
     { layouts: true, maxObjects: 24, features: FEATURES },
     function* (heapCase, judge) {
-      const { before, live, after, changed } = expectationOf(heapCase);
+      const { before, live, after, changed, demandUnder } = expectationOf(heapCase);
       const { events, phases } = yield* ask(() => collectBriefly(before, algorithm, heapCase.settings));
       const expectSame = (what: string, expected: Iterable<unknown>, actual: Iterable<unknown>): void =>
         judge.expect(
@@ -56,10 +56,17 @@ export function modelCheck(algorithm: CollectorName): Check<HeapCase> {
         [...changed, ...(writesAll ? pointers : [])],
         events.flatMap((event) => (event.type === 'slot-written' ? [event.slot] : [])),
       );
+      const { rootPolicy } = heapCase.settings;
+      expectSame('The overflow entries', [demandUnder(rootPolicy)], [overflowDemand(before, rootPolicy)]);
       expectSame(
         'The frozen headers',
         [],
         before.objects.filter(({ header }) => header !== BLANK_HEADER && Object.isFrozen(header)),
+      );
+      expectSame(
+        'The events with no type',
+        [],
+        events.filter(({ type }) => !type),
       );
       expectSame(
         'The phases with no name',

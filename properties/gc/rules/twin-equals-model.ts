@@ -132,7 +132,7 @@ export const GC_TWIN_CHECKS: readonly Check<GcProgram>[] = RECLAIMS.filter((one)
     subject: 'twins',
     name: `gc, reclaiming ${reclaims}`,
     caseKind: 'gc',
-    share: reclaimsAny ? 0.2 : 0.02,
+    share: reclaimsAny ? 0.2 : 0.08,
     rules: [RULE],
     situations: reclaimsAny ? ['garbage comes back by a weak read', 'garbage is overdue', 'a finalizer runs'] : [],
     arbitrary: new CaseArbitrary((dice) => anyProgram(dice, limits), gcReducer),

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { refusalIn } from '../../../model/refusal.js';
-import { isLive } from '../../../model/short-term/lifetimes.js';
+import { isLive, type LiveObject } from '../../../model/short-term/lifetimes.js';
 import {
   addressOfObject,
   type MemoryEvent,
@@ -210,6 +210,7 @@ export class ExactRules implements Level {
   private judgePlace({ after, events }: Transition, block: Block): void {
     const { id, name, handle, sizeBytes } = block;
     this.expectSame('The address', addressOfObject(after, name), block.start, name);
+    this.expectSame('The size', (after.lifetimes.holders.get(id) as LiveObject).sizeBytes, sizeBytes, name);
     if (after.config.compaction !== 'non-moving') return;
     const ends = made(() =>
       [0, Math.max(0, sizeBytes - 1)].map((offset) => this.session.physicalAddress(handle, offset)).join(' and '),

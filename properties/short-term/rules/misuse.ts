@@ -1,4 +1,6 @@
+import { refusalIn } from '../../../model/refusal.js';
 import type { Lifetimes } from '../../../model/short-term/lifetimes.js';
+import { type MemoryState, step } from '../../../model/short-term/machine.js';
 import { type ErrorCode, OracleError, type Refusal } from '../../../spec/errors.js';
 import type { MemoryConfig } from '../../../spec/short-term/config.js';
 import { MAIN_THREAD, type Operation } from '../../../spec/short-term/trace.js';
@@ -31,6 +33,12 @@ function isNameTaken({ names, regions, threads }: Lifetimes, operation: Operatio
   return operation.type === 'clock'
     ? threads.get(operation.thread ?? MAIN_THREAD)?.clocks.has(operation.clock)
     : undefined;
+}
+
+/** Short-term memory has no arenas, and no implementation has a way to be asked for one. */
+export function judgeForeignStep(judge: Judge, state: MemoryState): void {
+  const { state: after, events } = step(state, { type: 'arena-reset' });
+  judge.expect(RULE, after === state && refusalIn(events)?.code === 'bad-value', () => 'The model takes arena-reset.');
 }
 
 export function judgeOffsets(judge: Judge, session: ExactSession, block: Block, config: MemoryConfig): void {

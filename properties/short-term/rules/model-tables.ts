@@ -3,7 +3,8 @@ import type { MemoryState } from '../../../model/short-term/machine.js';
 import type { Judge } from '../../engine/judge.js';
 
 /** The model's own tables hold what is there, and nothing that is over. */
-export function judgeModelTables(judge: Judge, { config, fit, objects, descriptors, lifetimes }: MemoryState): void {
+export function judgeModelTables(judge: Judge, state: MemoryState): void {
+  const { config, fit, regions, objects, descriptors, lifetimes } = state;
   const found = new Map<Id, number>();
   for (const list of [...[...descriptors.rings.values()].flat(), ...descriptors.expired.values()]) {
     for (const holder of list) found.set(holder, (found.get(holder) ?? 0) + 1);
@@ -26,6 +27,12 @@ export function judgeModelTables(judge: Judge, { config, fit, objects, descripto
     'short-term.waste-adds-up',
     areOwned && unaccounted === 0,
     () => 'The model counts a block that no object has.',
+  );
+  judge.expect(
+    'short-term.side-tables-do-not-grow',
+    [...regions.holes.values()].every((holes) => holes.length > 0 && holes.every(({ bytes }) => bytes > 0)) &&
+      [...regions.pages.values()].every((pages) => pages.length > 0),
+    () => 'The model keeps a hole of no bytes, or an empty list of holes or pages.',
   );
   if (descriptors.count === 0) return;
   judge.expect(

@@ -12,7 +12,7 @@ import { runAdded, runLines } from '../lines.js';
 import type { ExactSession, MemoryTarget } from '../subject.js';
 import { startRun, traceChecks } from '../trace-check.js';
 import type { TraceRun } from '../trace-run.js';
-import { judgeForgeries } from './misuse.js';
+import { judgeForeignStep, judgeForgeries } from './misuse.js';
 
 /** The first rounds give each table its largest load. In the rest, a leak has time to double one. */
 const ROUNDS_TO_SETTLE = 4;
@@ -51,6 +51,7 @@ export function upkeepCheck(name: string, targetOf: (name: string, make?: MakeMe
       if (handle !== undefined) yield* judgeMiscount(judge, memory, handle);
       yield* runAdded(run, windDown(run), 'At the end');
       yield* runAdded(run, tidyUp(run.lifetimes), 'At the end');
+      judgeForeignStep(judge, run.state);
       if (handle !== undefined) judgeForgeries(judge, run.session as ExactSession, handle);
       yield* judgeGrowth(run, memory, round);
       yield* judgeLongLife(judge, trace.config);

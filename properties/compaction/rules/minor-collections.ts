@@ -4,10 +4,12 @@ import { Src } from '../../../impl/compaction/src.js';
 import { slide } from '../../../model/compaction/meaning.js';
 import { minorCollection } from '../../../model/compaction/minor.js';
 import { FEATURES } from '../../../spec/compaction/fields.js';
-import { type Graph, type GraphSpace, layOut, sizeWordsOf } from '../../../spec/compaction/graph.js';
+import { type Graph, type GraphSpace, type HeapCase, layOut, sizeWordsOf } from '../../../spec/compaction/graph.js';
 import { MAX_AGE, type SpaceRole, YOUNG_ROLES } from '../../../spec/compaction/heap.js';
+import type { Check } from '../../engine/check.js';
 import { ask } from '../../engine/dialogue.js';
 import { walk } from '../adapters/collector-subject.js';
+import { arbitraryYoungHeap } from '../generate/heaps.js';
 import { differenceFrom } from './heap-difference.js';
 import { heapCheck } from './one-rule-check.js';
 
@@ -25,25 +27,28 @@ function withGenerations({ spaces, roots }: Graph): Graph {
   return { spaces: [...older, { ...empty('eden'), objects }, empty('survivor-0'), empty('survivor-1')], roots };
 }
 
-/** A minor collection after a full one, on graphs and fillers that a short program seldom builds. */
-export const MINOR_AFTER_FULL = heapCheck(
-  'src',
-  RULE,
-  0.2,
-  { layouts: true, maxObjects: 60, features: FEATURES },
+const judgeMinor = (isAfterFull: boolean): Check<HeapCase>['examine'] =>
   function* ({ graph, settings }, judge) {
     if (!graph.spaces.some(({ role }) => role === 'old')) return;
     const before = layOut(withGenerations(graph));
-    const compacted = slide(before);
+    const start = isAfterFull ? slide(before) : before;
     const heap = yield* ask(() => {
       const flat = loadHeap(before);
       const scavenger = new Scavenger(flat, MAX_AGE);
-      new Src(flat, settings).collect();
+      if (isAfterFull) new Src(flat, settings).collect();
       scavenger.rememberAll();
       scavenger.collect();
       return walk(flat);
     });
-    const expected = minorCollection(compacted, MAX_AGE) ?? compacted;
-    judge.expectNone(RULE, differenceFrom(expected, heap));
+    judge.expectNone(RULE, differenceFrom(minorCollection(start, MAX_AGE) ?? start, heap));
+  };
+
+/** A minor collection on graphs and fillers that a short program seldom builds. */
+export const MINOR_CHECKS: readonly Check<HeapCase>[] = [
+  heapCheck('src', RULE, 0.2, { layouts: true, maxObjects: 60, features: FEATURES }, judgeMinor(true)),
+  {
+    ...heapCheck('src', RULE, 0.15, {}, judgeMinor(false)),
+    name: 'young weak fields',
+    arbitrary: arbitraryYoungHeap(),
   },
-);
+];
