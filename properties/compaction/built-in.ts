@@ -9,7 +9,7 @@ import type { Check } from '../engine/check.js';
 import { type CollectorSubject, flatCollector, type MakeCollector } from './adapters/collector-subject.js';
 import { flatCompactor } from './adapters/flat-compactor.js';
 import { THREADED_SRC } from './adapters/parallel-subjects.js';
-import { arbitraryHeapWithPrefix } from './generate/heaps.js';
+import { arbitraryHeapWithPrefix, arbitraryYoungHeap } from './generate/heaps.js';
 import { arbitraryWeakProgram } from './generate/programs.js';
 import { collectorCheck } from './rules/collector-equals-model.js';
 import { compactorChecks } from './rules/compactor-contract.js';
@@ -82,6 +82,13 @@ export const COMPACTION_CHECKS: readonly Check[] = [
     share: 0.15,
     situations: ['a finalizer runs'],
     arbitrary: arbitraryWeakProgram(),
+  },
+  {
+    ...collectorCheck(flatCollector('src', 'src', SERIAL_COLLECTORS.src)),
+    name: 'heaps of weak fields',
+    share: 0.06,
+    situations: [],
+    arbitrary: arbitraryYoungHeap(),
   },
   ...MINOR_CHECKS,
   READING_BACK,

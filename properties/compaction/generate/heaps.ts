@@ -75,7 +75,11 @@ export const arbitraryHeapWithPrefix = (): CaseArbitrary<HeapCase> =>
       graphObject(name, { references: [dice.pick(live) ?? null], data: times(dice.int(0, 3), () => 7) }),
     );
     const roots = live.map((target) => ({ target, registeredTwice: false }));
-    const graph = { spaces: [{ role: 'old', deadRatio: dice.int(2, 25), freeWords: 0, objects }], roots } as const;
+    const old = { role: 'old', deadRatio: 0, freeWords: dice.int(0, 20), objects: [] } as const;
+    const graph = {
+      spaces: [old, { role: 'eden', deadRatio: dice.int(2, 25), freeWords: 0, objects }],
+      roots,
+    } as const;
     const settings = { ...DEFAULT_SETTINGS, workers: 2, blockWords: dice.int(16, 64) };
     return { kind: 'heap', graph, settings, schedule: [] };
   }, heapReducer);

@@ -20,7 +20,8 @@ export function drawReapProgram(dice: Dice): Omit<TraceCase, 'kind'> {
   const operations: Operation[] = [];
   let live: string[] = [];
   for (let phases = dice.int(1, 6); phases > 0; phases--) {
-    pattern = times(dice.int(1, 3), drawSize);
+    // A run of pages among the single ones is never the one to go on in.
+    pattern = times(dice.int(1, 3), () => (dice.chance(0.1) ? regionPageBytes : drawSize()));
     const count = dice.int(1, longest);
     for (let index = 0; index < count; index++) {
       live.push(`o${operations.length}`);
