@@ -6,7 +6,7 @@ type Name = string | null;
 
 /**
  * Turns some references into weak fields and ephemeron values, so that what hung from them is in doubt, and adds some
- * more to anywhere. A key is often the value of the ephemeron before, which makes chains.
+ * more to anywhere. A key is often the value of the ephemeron before, which makes chains, or its key.
  */
 export function withWeakFields(
   dice: Dice,
@@ -18,8 +18,10 @@ export function withWeakFields(
   );
   const anything = (): Name => (dice.chance(0.1) ? null : dice.pick(objects).name);
   const values: Name[] = [];
+  let key: Name = null;
   const ephemeronFor = (value: Name, owner: string): Ephemeron<Name> => {
-    const key = dice.pick([anything(), anything(), owner, value, values.at(-1) ?? owner, dice.pick(values) ?? owner]);
+    if (key === null || !dice.chance(0.25))
+      key = dice.pick([anything(), anything(), owner, value, values.at(-1) ?? owner, dice.pick(values) ?? owner]);
     values.push(value);
     return { key, value };
   };
