@@ -84,7 +84,7 @@ else {
       ),
       '',
       ...table([
-        ['ratio', 'measured', 'target', ''],
+        ...(ratios.length > 0 ? [['ratio', 'measured', 'target', '']] : []),
         ...ratios.map(({ name, value, target }) => [
           name,
           value.toFixed(2),
