@@ -14,12 +14,13 @@ import { BLOCK_HEADER_BYTES, type Usage } from '../spec/short-term/config.js';
 class Happenings {
   readonly steps: number[] = [];
   private readonly objects: string[] = [];
+  length = 0;
 
-  get length(): number {
-    return this.steps.length;
-  }
+  constructor(private readonly isListed: boolean) {}
 
   add(step: number, object: string): void {
+    this.length += 1;
+    if (!this.isListed) return;
     this.steps.push(step);
     this.objects.push(object);
   }
@@ -31,9 +32,10 @@ class Happenings {
 
 /** Memory over time, for one run of one trace. */
 export class RunFigures {
-  readonly freed = new Happenings();
-  readonly moved = new Happenings();
-  /** After each step, if it `keepsCurves`. */
+  /** Only counted, unless it keeps `lists`. */
+  readonly freed: Happenings;
+  readonly moved: Happenings;
+  /** After each step, if it keeps `curves`. */
   readonly net: number[] = [];
   readonly gross: number[] = [];
   readonly ticks: number[] = [];
@@ -49,8 +51,10 @@ export class RunFigures {
 
   constructor(
     initial: MemoryState,
-    private readonly keepsCurves = true,
+    private readonly keeps = { curves: true, lists: true },
   ) {
+    this.freed = new Happenings(keeps.lists);
+    this.moved = new Happenings(keeps.lists);
     this.last = initial;
     this.peak = { state: initial, grossBytes: 0, sums: noObjectBytes(), step: 0 };
   }
@@ -77,7 +81,7 @@ export class RunFigures {
     this.peakLiveBytes = Math.max(this.peakLiveBytes, sums.net);
     this.peakPages = Math.max(this.peakPages, pagesInUse(after));
     this.last = after;
-    if (!this.keepsCurves) return;
+    if (!this.keeps.curves) return;
     this.net.push(sums.net);
     this.gross.push(gross);
     if (operation.type === 'tick') this.ticks.push(step);

@@ -37,6 +37,7 @@ interface Options extends Partial<Omit<MemoryConfig, 'kappa'>> {
   readonly tickEvery?: number;
   readonly pid?: number;
   readonly html?: string;
+  readonly json?: boolean;
   readonly out: string;
 }
 
@@ -82,7 +83,7 @@ export const defineRun: Define = (command, act) => {
 };
 
 async function run(path: string, options: Options): Promise<Outcome> {
-  const { kappa, tickEvery, pid, html, out, json: _, ...overrides } = options as Options & { json?: boolean };
+  const { kappa, tickEvery, pid, html, out, json: _, ...overrides } = options;
   progress(`reading ${nameOf(path)}`);
   const read = plainly(await withInput(path, (input) => readTraceFile(input, pid)), nameOf(path));
   const config = configWith({ ...read.trace.config, ...overrides });
@@ -134,15 +135,16 @@ async function runOnce(
   path: string,
   file: PlainFile,
   config: MemoryConfig,
-  { out, html }: Options,
+  { out, html, json = false }: Options,
   draw: TraceCheckOptions['onTransition'],
 ): Promise<Run> {
   const trace = { ...file.trace, config };
+  const keeps = { curves: html !== undefined, lists: json || html !== undefined };
   let figures = new RunFigures(initialMemory(config));
   const onTransition = (transition: Transition, step: number): void => {
     const refusal = refusalIn(transition.events);
     if (refusal) throw new OracleError(refusal.code, refusal.reason, `${nameOf(path)}, line ${file.lines[step - 1]}`);
-    if (step === 1) figures = new RunFigures(transition.before, html !== undefined);
+    if (step === 1) figures = new RunFigures(transition.before, keeps);
     if (step % 1024 === 0)
       progress(`κ = ${figure(config.kappa)}: step ${figure(step)} of ${figure(trace.operations.length)}`);
     figures.follow(transition, step);
