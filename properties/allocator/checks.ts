@@ -7,10 +7,10 @@ import type { Dialogue } from '../engine/dialogue.js';
 import type { Judge } from '../engine/judge.js';
 import { probe } from '../subjects/declaration.js';
 import type { Link } from '../subjects/link.js';
-import { crowd, cycle, marathon, SWEEP_CASES, sweep, waves } from './generate/deep.js';
+import { crowd, cycle, giant, marathon, SWEEP_CASES, sweep, waves } from './generate/deep.js';
 import { probeEdges } from './generate/edges.js';
 import { ordinaryTrace } from './generate/traces.js';
-import { methodFor, WEIGHTS } from './generate/writer.js';
+import { mayGrantGiants, methodFor, WEIGHTS } from './generate/writer.js';
 import type { Plan } from './plan.js';
 import { Planner, STEPS_PER_PLAN } from './planner.js';
 import { traceReducer } from './reduce.js';
@@ -258,6 +258,9 @@ export function deepChecks(
     shape('sweep', SWEEP_CASES, 4000, sweep),
     shape('crowd', 6 * effort, 2000, crowd),
     shape('marathon', 4 * effort, 3000, marathon),
+    ...(mayGrantGiants(target.terms)
+      ? [{ ...shape('giant', 16 * effort, 500, giant), isSlow: true, sendAhead: undefined }]
+      : []),
   ];
 }
 

@@ -72,6 +72,8 @@ export interface Check<C extends Case = Case> {
   readonly budgetMs?: number;
   /** It asks more than its cases say, so a known bug cannot be kept out of them, and it ends once there is one. */
   readonly asksMore?: boolean;
+  /** A correct subject may take seconds for one call. A case gets its second try's limit at once, and may be cut short. */
+  readonly isSlow?: boolean;
   readonly remote?: Remote;
   readonly arbitrary: CaseArbitrary<C>;
   /** Asks the subject whatever the generator needs to know, by that `Date.now()`. Only the first call need do anything. */
@@ -175,7 +177,10 @@ export async function examine(
   judge = new Judge(),
   timeoutMs = DEFAULT_TIMEOUT_MS,
 ): Promise<Violation | undefined> {
-  return secondOpinion(check, subjectCase, judge, timeoutMs, await attempt(check, subjectCase, judge, timeoutMs));
+  const first = check.isSlow
+    ? ({ rule: HANG, explanation: '' } as const)
+    : await attempt(check, subjectCase, judge, timeoutMs);
+  return secondOpinion(check, subjectCase, judge, timeoutMs, first);
 }
 
 export async function secondOpinion(
@@ -191,12 +196,12 @@ export async function secondOpinion(
   const patienceMs = patienceFor(subjectCase, timeoutMs);
   const limitMs = Math.min(patienceMs, endOfRun - Date.now());
   Object.assign(judge, { isCareful: true, deadline: endOfRun });
-  const second = limitMs < timeoutMs ? first : await attempt(check, subjectCase, judge, limitMs);
+  const second = limitMs < (check.isSlow ? 1 : timeoutMs) ? first : await attempt(check, subjectCase, judge, limitMs);
   Object.assign(judge, { isCareful, deadline });
   // Gigabytes may take long to clear, so only an ordinary case can be held against a subject that got less than all the patience.
   const isUnsure = limitMs < timeoutMs || (limitMs < patienceMs && patienceMs > 3 * timeoutMs);
   if (second?.rule !== HANG || !isUnsure) return second ?? (isHang ? undefined : first);
-  judge.witness(UNANSWERED);
+  if (!check.isSlow) judge.witness(UNANSWERED);
   judge.wasCutShort = true;
   return undefined;
 }

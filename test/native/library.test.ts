@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { ROOT, workspace } from '../helpers.js';
 
@@ -119,4 +119,33 @@ test.each([
   ],
 ])('%s gets a clear error', (_, attempt, status, text) => {
   expect(attempt()).toMatchObject({ status, error: expect.stringContaining(text) });
+});
+
+const callocThat = (statement) => `#include <malloc.h>
+  #include <unistd.h>
+  void *my_malloc(size_t size) { return malloc(size); }
+  void my_free(void *block) { free(block); }
+  size_t my_malloc_usable_size(void *block) { return malloc_usable_size(block); }
+  void *my_calloc(size_t count, size_t each) {
+    size_t total;
+    if (__builtin_mul_overflow(count, each, &total)) return NULL;
+    ${statement}
+    return calloc(total, 1);
+  }\n`;
+
+test.each([
+  ['traces', 'if (total >> 62) return NULL;'],
+  ['giant', 'if (total >> 40) return NULL;'],
+])('%s finds a calloc that counts in 32 bits after "%s"', (shape, guard) => {
+  const file = library('libnarrow.so', callocThat(`${guard} total = (unsigned)total;`));
+  const { violations } = check(file, ['--prefix', 'my_', '--runs', '250']);
+  expect(JSON.parse(readFileSync(path(violations[0].file), 'utf8')).check).toBe(shape);
+});
+
+test('a calloc that takes long for gigabytes is asked once, and is no hang', () => {
+  const slow = 'if (total >> 30 && !(total >> 40)) close(mkstemp((char[]){"asked-XXXXXX"})), sleep(3);';
+  const file = library('libslow.so', `#include <stdlib.h>\n${callocThat(slow)}`);
+  const { status, subjects } = check(file, ['--prefix', 'my_', '--runs', '250']);
+  expect([status, subjects[0].notes]).toEqual([0, [expect.stringContaining('giant 1 of 4')]]);
+  expect(readdirSync(path('.')).filter((name) => name.startsWith('asked-'))).toHaveLength(1);
 });

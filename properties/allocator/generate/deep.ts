@@ -2,7 +2,7 @@ import type { Trace, TraceStep } from '../../../spec/short-term/trace.js';
 import { type Dice, times } from '../../engine/arbitrary.js';
 import { canFree, mayAskFor, reclaimsByFree, type Terms } from '../subject.js';
 import { traceOf } from './traces.js';
-import { isRequest, type Order, type Type, Writer, writerUpTo } from './writer.js';
+import { factorsOf, isRequest, type Order, type Type, Writer, writerUpTo } from './writer.js';
 
 const SWEPT_BYTES = 1 << 16;
 const SIZES_PER_SWEEP = 512;
@@ -143,6 +143,19 @@ export function cycle(dice: Dice, terms: Terms, index = dice.int(0, 3)): Trace {
   const types = writer.someTypes().filter((type) => type !== 'check-integrity');
   const first = index % 8 === 1 ? dice.int(Math.max(minSize, maxSize >> 2), maxSize) : undefined;
   writer.repeat(200_000, () => round(writer, types, dice.pick([1, 3, 8]), first));
+  return traceOf(writer.steps);
+}
+
+/** One calloc at an edge of 32 bits, among small blocks. */
+export function giant(dice: Dice, terms: Terms, index = dice.int(0, 3)): Trace {
+  const writer = writerUpTo(dice, terms, 4096);
+  const size = 2 ** (31 + (index & 1)) + (index & 2 ? -dice.skewed(1, 4096) : dice.skewed(0, 64));
+  const [count, each] = dice.shuffled(factorsOf(dice, size));
+  const mix = writer.mixOf(writer.someTypes(), 1);
+  const around = (): unknown => times(dice.int(1, 20), () => writer.add(dice.weighted(mix), 'any'));
+  around();
+  writer.steps.push({ type: 'calloc', object: 'giant', count, each });
+  around();
   return traceOf(writer.steps);
 }
 

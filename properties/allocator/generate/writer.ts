@@ -95,7 +95,7 @@ export class Writer {
     const { dice, terms } = this;
     if (type === 'calloc') {
       const [count, each] = dice.shuffled(
-        size > terms.maxSize && dice.chance(0.6) ? overflowing(dice, terms) : factorsOf(dice, size),
+        size > terms.maxSize && dice.chance(0.6) ? overflowing(dice, terms) : factorsOf(dice, spared(size, terms)),
       );
       return { type, object, count, each };
     }
@@ -202,7 +202,20 @@ function drawArena(dice: Dice, terms: Terms, wanted: number | undefined): TraceS
   };
 }
 
-function factorsOf(dice: Dice, size: Size): Size[] {
+/** More than any address space, and less than the sizes that an allocator refuses unseen. */
+const BEYOND_MEMORY = 2 ** 50;
+
+/** Whether a calloc of some gigabytes may be granted. Clearing it may then take seconds. */
+export const mayGrantGiants = ({ offers, refusesOversize, sizeBits, capacityBytes }: Terms): boolean =>
+  offers.has('calloc') && !offers.has('useArena') && refusesOversize && 2 ** sizeBits > BEYOND_MEMORY && !capacityBytes;
+
+/** For such a calloc, a size that is the same in 32 bits but must be refused. The real ones have cases of their own. */
+function spared(size: Size, terms: Terms): Size {
+  const isGiant = typeof size === 'number' && size > Math.max(2 ** 30, terms.maxSize) && size < BEYOND_MEMORY;
+  return isGiant && mayGrantGiants(terms) ? size + BEYOND_MEMORY : size;
+}
+
+export function factorsOf(dice: Dice, size: Size): Size[] {
   const each = dice.pick([1, 2, 3, 4, 8, 16]);
   return typeof size === 'number' && size % each === 0 ? [size / each, each] : [size, 1];
 }
