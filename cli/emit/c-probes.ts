@@ -71,7 +71,8 @@ static void expect_reuse_of(size_t size) {
     }
     ${letGo('count', 'size')}
     if (round == 0) at_first = count;
-    assert(count >= at_first && (uint64_t)seen_count * size <= 1u << 30 && "freed memory is used again");
+    int has_no_end = round == 199 && seen_count != seen_before && (uint64_t)seen_count * size > 1u << 30;
+    assert(count >= at_first && !has_no_end && "freed memory is used again");
   }
 }
 
@@ -86,10 +87,12 @@ static void expect_reuse(void) {
 /** properties/allocator/rules/spread.ts, in C. */
 export function cSpread(): string {
   return `enum { PAGE = 4096, MIB = 1 << 20, PAGE_SLOTS = 1 << 20 };
-static uint64_t pages[PAGE_SLOTS], covered, asked, grants, rounds, last_new_round;
+static uint64_t pages[PAGE_SLOTS], covered, asked, grants, rounds, last_new_round, most_covered = 1024 * MIB;
 
 static void note_pages(uintptr_t start, size_t size) {
+  uint64_t held_back = (uint64_t)2400 * (size < MIB ? size : (size_t)MIB);
   grants++, asked += size + 128;
+  if (held_back > most_covered) most_covered = held_back;
   for (uint64_t page = start / PAGE; size <= 64 * MIB && page * PAGE < start + size; page++) {
     uint64_t slot = page * 0x9E3779B97F4A7C15u >> 44;
     while (pages[slot] && pages[slot] != page + 1) slot = (slot + 1) % PAGE_SLOTS;
@@ -105,7 +108,7 @@ static int has_settled(void) {
   refused_rounds = grants < at_first && 8 * (asked / rounds) <= covered + 1024 * at_first ? refused_rounds + 1 : 0;
   grants = 0;
   assert(refused_rounds < 8 && "what was granted at first is not refused for good");
-  assert((rounds <= 16 || (covered <= 1024 * MIB && covered <= 64 * MIB + 2 * asked)) && "addresses stop spreading");
+  assert((rounds <= 16 || (covered <= most_covered && covered <= 64 * MIB + 2 * asked)) && "addresses stop spreading");
   return rounds >= 600 && rounds >= 2 * last_new_round && refused_rounds == 0;
 }`;
 }

@@ -68,7 +68,8 @@ ${when(
                 }
                 ${letGo('size')}
                 if round == 0 { at_first = count }
-                assert!(count >= at_first && seen_count as u64 * size as u64 <= 1 << 30, "freed memory is used again");
+                let has_no_end = round == 199 && seen_count != seen_before && seen_count as u64 * size as u64 > 1 << 30;
+                assert!(count >= at_first && !has_no_end, "freed memory is used again");
                 if seen_count == seen_before { break; }
             }
         }
@@ -80,12 +81,13 @@ ${when(
 export function rustSpread(): string {
   return `const PAGE: u64 = 4096;
 const MIB: u64 = 1 << 20;
-struct Spread { pages: [u64; 1 << 20], covered: u64, asked: u64, grants: u64, at_first: u64, rounds: u64, last_new_round: u64, refused_rounds: u64 }
+struct Spread { pages: [u64; 1 << 20], covered: u64, asked: u64, largest: u64, grants: u64, at_first: u64, rounds: u64, last_new_round: u64, refused_rounds: u64 }
 impl Spread {
     fn note(&mut self, start: usize, size: usize) {
         let (start, size) = (start as u64, size as u64);
         self.grants += 1;
         self.asked += size + 128;
+        self.largest = self.largest.max(size.min(MIB));
         if size > 64 * MIB { return; }
         for page in start / PAGE..(start + size + PAGE - 1) / PAGE {
             let mut slot = (page.wrapping_mul(0x9E3779B97F4A7C15) >> 44) as usize;
@@ -106,7 +108,7 @@ impl Spread {
         self.refused_rounds = if self.grants < self.at_first && is_modest { self.refused_rounds + 1 } else { 0 };
         self.grants = 0;
         assert!(self.refused_rounds < 8, "what was granted at first is not refused for good");
-        assert!(self.rounds <= 16 || self.covered <= (1024 * MIB).min(64 * MIB + 2 * self.asked), "addresses stop spreading");
+        assert!(self.rounds <= 16 || self.covered <= (1024 * MIB).max(2400 * self.largest).min(64 * MIB + 2 * self.asked), "addresses stop spreading");
         self.rounds >= 600 && self.rounds >= 2 * self.last_new_round && self.refused_rounds == 0
     }
 }`;

@@ -12,7 +12,7 @@ import { probeEdges } from './generate/edges.js';
 import { ordinaryTrace } from './generate/traces.js';
 import { mayGrantGiants, methodFor, WEIGHTS } from './generate/writer.js';
 import type { Plan } from './plan.js';
-import { Planner, STEPS_PER_PLAN } from './planner.js';
+import { largestArena, Planner, STEPS_PER_PLAN } from './planner.js';
 import { traceReducer } from './reduce.js';
 import { assessGrants } from './rules/grants.js';
 import {
@@ -184,20 +184,32 @@ const arbitraryOf = (make: (dice: Dice, index?: number) => Trace): CaseArbitrary
 /** Short random traces, alone and followed by a probe of reuse. */
 export function ordinaryChecks(target: Target, link: Link | undefined, common = commonTo(target)): Check<Trace>[] {
   const { terms } = target;
-  let filling: number[] | undefined;
-  const fill = (judge: Judge): Dialogue =>
-    withRun(target, judge, 0, function* (run) {
-      run.planner.begin(undefined);
-      filling = yield* fillingRequests(terms, (size) => isGranted(run, size));
-    });
+  // An arena of another size has another filling.
+  const fillings = new Map<string, number[] | undefined>();
+  const arenaOf = (first: TraceStep | undefined): string =>
+    first?.type === 'arena' ? `${first.bytes} ${first.offset}` : '';
+  const fillers = [undefined, ...(terms.offers.has('useArena') ? [largestArena(terms)] : [])].map((arena) =>
+    once(link, (judge) =>
+      withRun(target, judge, 0, function* (run) {
+        run.planner.begin(arena);
+        const capacityBytes = arena?.bytes ?? terms.capacityBytes;
+        fillings.set(
+          arenaOf(arena),
+          yield* fillingRequests({ ...terms, capacityBytes }, (size) => isGranted(run, size)),
+        );
+      }),
+    ),
+  );
+  const fill = async (deadline: number): Promise<void> => {
+    for (const filler of fillers) await filler(deadline);
+  };
   const traces: Check<Trace> = {
     ...common,
     name: 'traces',
     share: 1,
     arbitrary: arbitraryOf((dice, index) => ordinaryTrace(dice, terms, index)),
-    prepare: terms.coalesces && canLetGo(terms) ? once(link, fill) : undefined,
-    // An arena of another size has another filling.
-    ...asPlanned(target, ({ operations }) => (operations[0]?.type === 'arena' ? undefined : filling)),
+    prepare: terms.coalesces && canLetGo(terms) ? fill : undefined,
+    ...asPlanned(target, ({ operations }) => fillings.get(arenaOf(operations[0]))),
   };
   function* reuse(run: Run, trace: Trace): Dialogue {
     let last = 0;

@@ -32,6 +32,10 @@ interface Row {
   newest: Held | undefined;
 }
 
+export function largestArena({ maxArenaBytes }: Terms): TraceStep & { type: 'arena' } {
+  return { type: 'arena', bytes: maxArenaBytes, offset: 0 };
+}
+
 export function defaultArena({ minArenaBytes, maxArenaBytes }: Terms): TraceStep & { type: 'arena' } {
   return { type: 'arena', bytes: Math.min(maxArenaBytes, Math.max(minArenaBytes, 1 << 18)), offset: 0 };
 }

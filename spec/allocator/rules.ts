@@ -68,14 +68,15 @@ export const ALLOCATOR_RULES = {
     symptom: 'waste',
     statement:
       'A program that ends with nothing live, run again and again, is not refused for good, and its blocks cover no ' +
-      'more than 1 GiB, nor more than 64 MiB beyond twice all that it ever asked for (counting its alignment and 128 more bytes a block).',
+      'more than 1 GiB (or 2,400 of its largest, up to 1 MiB each), nor more than 64 MiB beyond twice all that it ever ' +
+      'asked for (counting its alignment and 128 more bytes a block).',
     source: CONTRACT,
   },
   'allocator.freed-memory-is-reused': {
     symptom: 'waste',
     statement:
       'A program that allocates the same blocks and lets them go, again and again, is never granted fewer than ' +
-      'the first time, and does not take 1 GiB of memory that it never had before.',
+      'the first time, and is not still taking memory that it never had before after 200 rounds and 1 GiB.',
     source: CONTRACT,
   },
   'allocator.empty-heap-is-whole': {

@@ -1,8 +1,9 @@
 import type { Trace, TraceStep } from '../../../spec/short-term/trace.js';
 import { type Dice, times } from '../../engine/arbitrary.js';
+import { BULK } from '../rules/spread.js';
 import { canFree, mayAskFor, reclaimsByFree, type Terms } from '../subject.js';
 import { traceOf } from './traces.js';
-import { factorsOf, isRequest, type Order, type Type, Writer, writerUpTo } from './writer.js';
+import { factorsOf, isRequest, methodFor, type Order, type Type, Writer, writerUpTo } from './writer.js';
 
 const SWEPT_BYTES = 1 << 16;
 const SIZES_PER_SWEEP = 512;
@@ -136,13 +137,32 @@ export function marathon(dice: Dice, terms: Terms, index = dice.int(0, 1)): Trac
   return traceOf(steps);
 }
 
-/** A short program that ends with nothing live, again and again. Small blocks and large ones take turns. */
+/** A short program that ends with nothing live, again and again. Small blocks, large ones and many at once take turns. */
 export function cycle(dice: Dice, terms: Terms, index = dice.int(0, 3)): Trace {
+  if (index % 16 === 7) return bulkCycle(dice, terms);
   const writer = writerUpTo(dice, terms, [64, 1 << 20, 4096, 64][index % 4]);
   const { minSize, maxSize } = writer.terms;
   const types = writer.someTypes().filter((type) => type !== 'check-integrity');
   const first = index % 8 === 1 ? dice.int(Math.max(minSize, maxSize >> 2), maxSize) : undefined;
-  writer.repeat(200_000, () => round(writer, types, dice.pick([1, 3, 8]), first));
+  // Each way to ask for a large block may have a way of its own to give it back.
+  const ways = (['malloc', 'aligned-alloc', 'calloc'] as const).filter((way) => terms.offers.has(methodFor(way) ?? ''));
+  writer.repeat(200_000, () => {
+    if (first) writer.request(ways[(index >> 3) % ways.length], first);
+    round(writer, types, dice.pick([1, 3, 8]));
+  });
+  return traceOf(writer.steps);
+}
+
+/** Many pages are emptied at once, which is more than a cache of spare ones takes. */
+function bulkCycle(dice: Dice, terms: Terms): Trace {
+  const writer = new Writer(dice, terms, terms.maxArenaBytes);
+  const { minSize, maxSize, capacityBytes = Number.POSITIVE_INFINITY } = writer.terms;
+  const count = dice.int(BULK.blocks, 3 * BULK.blocks);
+  const size = Math.max(1, minSize, Math.floor(Math.min(maxSize, dice.int(4096, 16_384), capacityBytes / 16 / count)));
+  writer.repeat(10_000, () => {
+    times(count, () => writer.request('malloc', size));
+    writer.letAllGo(dice.pick(ORDERS));
+  });
   return traceOf(writer.steps);
 }
 
@@ -159,10 +179,10 @@ export function giant(dice: Dice, terms: Terms, index = dice.int(0, 3)): Trace {
   return traceOf(writer.steps);
 }
 
-function round(writer: Writer, types: readonly Type[], longest: number, firstSize?: number): void {
+function round(writer: Writer, types: readonly Type[], longest: number): void {
   const { dice } = writer;
   const mix = writer.mixOf(types, 1);
-  writer.request(firstSize ? 'malloc' : dice.pick(types.filter(isRequest)), firstSize);
+  writer.request(dice.pick(types.filter(isRequest)));
   times(dice.int(0, longest), () => writer.add(dice.weighted(mix), 'any'));
   writer.letAllGo(dice.pick(ORDERS));
 }

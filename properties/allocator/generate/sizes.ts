@@ -36,8 +36,10 @@ export function sizeDrawer(dice: Dice, terms: Terms): (near?: number) => Size {
   const loyalty = dice.pick([0, 0.5, 0.9, 1]);
   const oversizeShare = dice.pick([0, 0, 0, 0.03, 0.2]);
   const recent: number[] = [];
-  const nudged = (size: number): number =>
-    Math.max(minSize, Math.min(maxSize, size + dice.pick([-1, 1]) * dice.pick([8, 16, dice.skewed(1, 64)])));
+  const nudged = (size: number): number => {
+    const little = dice.pick([-1, 1]) * dice.pick([8, 16, dice.skewed(1, 64)]);
+    return Math.max(minSize, Math.min(maxSize, size + dice.pick([little, little, little, size])));
+  };
   const sumShare = dice.pick([0, 0, 0.1, 0.3]);
   // What some neighbours make when they merge, with their headers and their rounding.
   const merged = (): number => {
@@ -52,7 +54,7 @@ export function sizeDrawer(dice: Dice, terms: Terms): (near?: number) => Size {
       return merged();
     const oversize = dice.chance(oversizeShare) ? drawOversize(dice, terms) : undefined;
     if (oversize !== undefined && mayAskFor(oversize, terms)) return oversize;
-    // A realloc by a little is where an allocator decides between staying and moving.
+    // A realloc by a little, or to double, is where an allocator decides between staying and moving.
     const usual =
       current !== undefined && dice.chance(0.5)
         ? nudged(current)

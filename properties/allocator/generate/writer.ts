@@ -1,7 +1,7 @@
 import type { Size } from '../../../spec/allocator/operations.js';
 import type { TraceStep } from '../../../spec/short-term/trace.js';
 import type { Dice } from '../../engine/arbitrary.js';
-import { defaultArena } from '../planner.js';
+import { defaultArena, largestArena } from '../planner.js';
 import { canFree, reclaimsByFree, type Terms } from '../subject.js';
 import { sizeDrawer } from './sizes.js';
 
@@ -185,6 +185,8 @@ export function writerUpTo(dice: Dice, terms: Terms, most: number, arenaBytes?: 
 
 function drawArena(dice: Dice, terms: Terms, wanted: number | undefined): TraceStep & { type: 'arena' } {
   const { minArenaBytes, maxArenaBytes, arenaAlignment } = terms;
+  // Besides the default, it is the one arena of which the filling is known.
+  if (terms.coalesces && dice.chance(0.3)) return largestArena(terms);
   const power = 2 ** dice.int(Math.floor(Math.log2(minArenaBytes)), Math.ceil(Math.log2(maxArenaBytes)));
   const bytes =
     wanted ??

@@ -61,7 +61,8 @@ export function wholenessListener({ judge, ledger }: Run, requests: readonly num
 
 /**
  * Allocates a few blocks and lets them go, until all of them land on memory that was used before. How long that takes
- * is policy (a quarantine, a roving pointer), so only a refusal or a whole GiB of new memory is held against it.
+ * is policy (a quarantine, a roving pointer), so only a refusal is held against it, or a whole GiB of new memory with no
+ * end in the last round. A hardened allocator may keep over a thousand large blocks unmapped before it uses their addresses again.
  * `runRound` does so once, and gives the addresses.
  */
 export function* judgeReuse(judge: Judge, size: number, runRound: () => Dialogue<number[]>): Dialogue {
@@ -79,7 +80,10 @@ export function* judgeReuse(judge: Judge, size: number, runRound: () => Dialogue
     const failure =
       starts.length < count
         ? `only ${starts.length} were granted`
-        : newBytes > GIB && 'they had taken 1 GiB of new memory';
+        : round === MOST_ROUNDS &&
+          fresh.length > 0 &&
+          newBytes > GIB &&
+          'they still took new memory, over 1 GiB in all';
     yield;
     if (!failure && fresh.length > 0) continue;
     if (count > 0)

@@ -7,6 +7,10 @@ const MIB = 2 ** 20;
 const GIB = 2 ** 30;
 /** What a quarantine or a header may add to a block. */
 const ALLOWED_PER_BLOCK = 128;
+/** A quarantine may count blocks, not bytes. */
+const MOST_BLOCKS_HELD_BACK = 2400;
+/** A round of so many blocks is there for what leaks in bulk, which shows in fewer rounds. */
+export const BULK = { blocks: 64, rounds: 38 };
 /** Fragmentation may refuse a round or two. A leak refuses for good. */
 const ROUNDS_REFUSED = 8;
 /** By then a leak of a word a round has reached a new page. */
@@ -25,6 +29,7 @@ export class Spread {
   private rounds = 0;
   private lastNewRound = 0;
   private askedBytes = 0;
+  private mostCovered = GIB;
   private round = { bytes: 0, granted: 0 };
   private grantedAtFirst = 0;
   private refusedRounds = 0;
@@ -32,10 +37,11 @@ export class Spread {
 
   /** Its last half has needed no new page. */
   get isSettled(): boolean {
-    return this.rounds >= Math.max(ROUNDS_TO_SETTLE, 2 * this.lastNewRound) && this.refusedRounds === 0;
+    const least = this.grantedAtFirst >= BULK.blocks ? BULK.rounds : ROUNDS_TO_SETTLE;
+    return this.rounds >= Math.max(least, 2 * this.lastNewRound) && this.refusedRounds === 0;
   }
 
-  /** Filling that much new memory would take most of a cycle's time, and up to 1 GiB of the machine's. */
+  /** Filling that much new memory would take most of a cycle's time, and gigabytes of the machine's. */
   get isWide(): boolean {
     return this.pages.size * PAGE_BYTES > 8 * MIB;
   }
@@ -47,6 +53,7 @@ export class Spread {
     if (size > 4 * PAGE_BYTES) {
       if (size > 64 * MIB || (this.largestAt.get(address) ?? 0) >= size) return;
       this.largestAt.set(address, size);
+      this.mostCovered = Math.max(this.mostCovered, MOST_BLOCKS_HELD_BACK * Math.min(size, MIB));
     }
     const before = pages.size;
     for (let page = Math.floor(address / PAGE_BYTES); page * PAGE_BYTES < address + size; page++) pages.add(page);
@@ -64,7 +71,7 @@ export class Spread {
     const isModest = 8 * (this.askedBytes / this.rounds - ALLOWED_PER_BLOCK * this.grantedAtFirst) <= covered;
     this.refusedRounds = wasRefused && isModest ? this.refusedRounds + 1 : 0;
     const isRefused = this.refusedRounds >= ROUNDS_REFUSED;
-    const isTooWide = this.rounds > 16 && covered > Math.min(GIB, 64 * MIB + 2 * this.askedBytes);
+    const isTooWide = this.rounds > 16 && covered > Math.min(this.mostCovered, 64 * MIB + 2 * this.askedBytes);
     judge.count('allocator.addresses-stop-spreading');
     if (!isRefused && !isTooWide) return;
     const after = `Each round ends with nothing live. After ${counted(this.rounds, 'round')}`;

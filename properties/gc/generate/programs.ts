@@ -13,6 +13,7 @@ import {
   loners,
   manyHolders,
   migration,
+  popular,
   STRUCTURES,
   weakFlood,
 } from './structures.js';
@@ -109,11 +110,12 @@ function crowd(dice: Dice, offer: GcOffer, turn: number): GcProgram {
   // In turn, so that a slow subject meets each kind.
   const kinds = [
     holders,
-    isRoomy && writer.offers('step') && (() => migration(writer, count >> 1, roots)),
+    isRoomy && writer.offers('step') && (() => migration(writer, count >> 1, roots, false)),
     any,
     holders,
     isRoomy && (writer.offers('deref') || writer.offers('lookup')) && (() => weakFlood(writer, 3 * count, roots)),
     any,
+    isRoomy && writer.offers('step') && (() => migration(writer, count >> 1, roots, true)),
   ].filter((kind) => kind !== false);
   kinds[turn % kinds.length]();
   return finish(writer, 0.9);
@@ -226,6 +228,11 @@ function structures(drawCount: () => number): Generate {
 
 /** Every eighth is a heap of garbage, and every eighth is one very long list, which is what overflows a stack. */
 export const largeGraph: Generate = (dice, offer, index) => {
+  if (index % 32 === 5 && offer.limits.maxReferences >= 2 && offer.limits.maxRoots >= 4) {
+    const writer = new Writer(dice, offer, 3);
+    popular(writer, [writer.roots[0], writer.roots[1], writer.roots[2]]);
+    return finish(writer);
+  }
   if (index % 8 !== 0 && index % 8 !== 3)
     return structures(() => dice.pick([dice.int(200, 700), dice.int(1000, 2500)]))(dice, offer, index);
   const writer = new Writer(dice, offer, 3);

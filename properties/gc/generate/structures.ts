@@ -149,8 +149,13 @@ export function manyHolders(writer: Writer, count: number, [head, node, extra, s
   writer.drop(extra);
 }
 
-/** One by one, objects leave a list for new holders in another, while collections begin and end. */
-export function migration(writer: Writer, count: number, [source, head, next, moved, key]: readonly number[]): void {
+/** One by one, objects leave a list for new holders in another, while collections begin and end. Bursts between two steps overflow a barrier's buffer. */
+export function migration(
+  writer: Writer,
+  count: number,
+  [source, head, next, moved, key]: readonly number[],
+  isInBursts: boolean,
+): void {
   const { dice } = writer;
   const node = { references: 2, words: 1 };
   const [link, slot] = dice.shuffled([0, 1]);
@@ -162,9 +167,10 @@ export function migration(writer: Writer, count: number, [source, head, next, mo
     writer.allocate(moved, {}, SMALL);
     writer.store(source, slot, moved);
   });
-  writer.repeat(rounds, () => {
+  const step = (): boolean => writer.add({ type: 'step', work: dice.int(1, 4) });
+  const move = (): void => {
     for (const kind of kinds) {
-      writer.add({ type: 'step', work: dice.int(1, 4) });
+      if (!isInBursts) step();
       writer.always({ type: 'load', to: moved, root: source, index: slot });
       writer.always({ type: 'store', root: source, index: slot, from: null });
       writer.always({ type: 'load', to: source, root: source, index: link });
@@ -173,7 +179,23 @@ export function migration(writer: Writer, count: number, [source, head, next, mo
       prepend(writer, head, next, node, link);
       writer.always({ type: 'store', root: head, index: slot, from: moved });
     }
+  };
+  const bursts = isInBursts ? dice.int(1, 3) : 1;
+  writer.repeat(bursts, () => {
+    if (isInBursts) step();
+    writer.repeat(Math.ceil(rounds / bursts), move);
   });
+}
+
+/** More references to one object than 16 bits count, which then all go but one. */
+export function popular(writer: Writer, [head, next, shared]: Roots): void {
+  const shape = { references: Math.min(writer.limits.maxReferences, 33), words: 1 };
+  writer.allocate(shared, { words: 2 }, SMALL);
+  writer.repeat(Math.ceil((2 ** 16 + writer.dice.int(0, 99)) / (shape.references - 1)), () => {
+    prepend(writer, head, next, shape, 0);
+    for (let index = 1; index < shape.references; index++) writer.store(head, index, shared);
+  });
+  writer.drop(next, head);
 }
 
 /** So many weak references or ephemerons that making one sets off a collection, which moves what it is made from. */
