@@ -61,8 +61,8 @@ export function wholenessListener({ judge, ledger }: Run, requests: readonly num
 
 /**
  * Allocates a few blocks and lets them go, until all of them land on memory that was used before. How long that takes
- * is policy (a quarantine, a roving pointer), so only a refusal is held against it, or a whole GiB of new memory with no
- * end in the last round. A hardened allocator may keep over a thousand large blocks unmapped before it uses their addresses again.
+ * is policy (a quarantine of a thousand large blocks, a roving pointer), so only a refusal is held against it, or a
+ * whole GiB of new memory with no end in the last round.
  * `runRound` does so once, and gives the addresses.
  */
 export function* judgeReuse(judge: Judge, size: number, runRound: () => Dialogue<number[]>): Dialogue {
