@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { FreeList } from '../properties/allocator/faults/free-list.js';
 import { checkSubject, describeCounterexample } from '../properties/index.js';
@@ -65,6 +66,12 @@ test('a subject that grants a corner of its sizes passes, with a note', async ()
     vacuous: [],
     notes: expect.arrayContaining([expect.stringContaining('granted no request of 65 to 4,096 bytes')]),
   });
+});
+
+test('a shape of case that --time never let finish is named in a note', async () => {
+  const slow = subjectWith(({ malloc }) => ({ malloc: (size) => setTimeout(1).then(() => malloc(size)) }));
+  const { counterexamples, notes } = await checkSubject(slow, { timeMs: 600 });
+  expect([counterexamples, notes]).toEqual([[], expect.arrayContaining([expect.stringContaining('marathon none')])]);
 });
 
 test('a crash at a huge size hides neither of two ordinary bugs, and comes after them', async () => {

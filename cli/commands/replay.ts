@@ -99,9 +99,8 @@ async function replay(file: string, options: Options): Promise<Outcome> {
   }
   const size = counted(caseSize(saved.case), saved.case.kind === 'heap' ? 'object' : 'step');
   const text = [
+    ...(story.length > 0 ? story : [...listing(saved.case).map((line) => `  ${line}`), '']),
     `✓ ${subject} breaks no rule in this case of ${size}.${saved.violation ? ` It was saved for ${saved.violation.rule}.` : ''}`,
-    '',
-    ...(story.length > 0 ? story : listing(saved.case).map((line) => `  ${line}`)),
   ];
   return { violated: false, json: { violations: [] }, text };
 }

@@ -144,9 +144,13 @@ class Campaign {
       tally.cases >= DEFAULT_RUNS * check.share ? check.situations.filter((one) => !tally.situations[one]) : [],
     );
     const cut = plain.filter(
-      ({ check, tally, planned }) => check.outside && Number.isFinite(planned) && tally.cases < 0.75 * planned,
+      ({ check, tally, planned }) => check.outside && tally.cases < (Number.isFinite(planned) ? 0.75 * planned : 1),
     );
-    const shortfall = cut.map(({ name, tally, planned }) => `${name} ${tally.cases} of ${planned}`).join(', ');
+    const shortfall = cut
+      .map(
+        ({ name, tally, planned }) => `${name} ${Number.isFinite(planned) ? `${tally.cases} of ${planned}` : 'none'}`,
+      )
+      .join(', ');
     return {
       vacuous: [
         ...vacuous,

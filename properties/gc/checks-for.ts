@@ -116,12 +116,13 @@ function assess({ cases, situations, evidence }: Shown, offer: GcOffer): Assessm
     evidence[EVIDENCE.reclaimed] || situations['a finalizer runs'] || situations['a weak reference is cleared'];
   if (!isSeenToReclaim && evidence[EVIDENCE.stillFull])
     return { vacuous: ['a reclaimed object: once the heap was full, it stayed full with every root null'] };
+  const remedy = `A longer --time may reach more${missed.includes('the heap is full') ? ', and a smaller heap fills sooner' : ''}.`;
   return {
     notes: [
       ...(isSeenToReclaim || offer.limits.reclaims === 'none'
         ? []
         : ['Nothing showed that it ever reclaims an object. Call hooks.freed, or offer usedBlocks or usedBytes.']),
-      ...(missed.length > 0 ? [`Never reached: ${missed.join('; ')}.`] : []),
+      ...(missed.length > 0 ? [`Never reached: ${missed.join('; ')}. ${remedy}`] : []),
     ],
   };
 }
