@@ -4,7 +4,8 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, expect } from 'vitest';
-import { builtInChecks } from '../properties/families.js';
+import { runCampaign } from '../properties/engine/campaign.js';
+import { builtInChecks, checksFor } from '../properties/families.js';
 import { registerTests } from '../properties/register-tests.js';
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url));
@@ -44,6 +45,15 @@ export function workspace() {
       return { status, stderr, ...JSON.parse(stdout) };
     },
   };
+}
+
+/** Runs some of a subject's checks up to the first failure, with time for all their cases. */
+export async function outcomeOf(subject, names, runs = 1000) {
+  const checks = (await checksFor(subject))
+    .filter(({ name }) => names.includes(name))
+    .map((check) => ({ ...check, budgetMs: 100_000 }));
+  const { counterexamples, checked, notes } = await runCampaign(checks, { runs, seed: 1, stopAtFirst: true });
+  return { broken: counterexamples.map(({ violation }) => violation.rule), checked, notes };
 }
 
 export function thrownBy(work) {

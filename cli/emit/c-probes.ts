@@ -56,12 +56,11 @@ ${when(
   `/* Takes a dozen blocks and lets them go, until they all land on memory that was used before. */
 static void expect_reuse_of(size_t size) {
   static uintptr_t seen[200 * 12];
-  size_t seen_count = 0, at_first = 0, seen_before = 1;
+  size_t seen_count = 0, at_first = 0, starved_rounds = 0;
   if (size < ${Math.max(1, terms.minSize)}${when(!terms.refusesOversize, ` || size > ${terms.maxSize}`)}) return;
-  for (int round = 0; round < 200 && seen_count != seen_before; round++) {
+  for (int round = 0; round < 200; round++) {
     void *volatile got[12];
-    size_t count = 0;
-    seen_before = seen_count;
+    size_t count = 0, seen_before = seen_count;
     for (int asked = 0; asked < 12; asked++) {
       if (!(got[count] = MALLOC(size))) continue;
       uintptr_t start = (uintptr_t)got[count++];
@@ -71,8 +70,10 @@ static void expect_reuse_of(size_t size) {
     }
     ${letGo('count', 'size')}
     if (round == 0) at_first = count;
-    int has_no_end = round == 199 && seen_count != seen_before && (uint64_t)seen_count * size > 1u << 30;
-    assert(count >= at_first && !has_no_end && "freed memory is used again");
+    int has_no_end = round == 199 && seen_count != seen_before && (uint64_t)seen_count * size > ${Math.max(2 ** 30, terms.capacityBytes ?? 0)}u;
+    starved_rounds = ${when(!terms.coalesces, '2 * ')}count < at_first ? starved_rounds + 1 : 0;
+    assert(starved_rounds < 8 && !has_no_end && "freed memory is used again");
+    if (seen_count == seen_before && count >= at_first) break;
   }
 }
 
@@ -109,7 +110,7 @@ static int has_settled(void) {
   grants = 0;
   assert(refused_rounds < 8 && "what was granted at first is not refused for good");
   assert((rounds <= 16 || (covered <= most_covered && covered <= 64 * MIB + 2 * asked)) && "addresses stop spreading");
-  return rounds >= 600 && rounds >= 2 * last_new_round && refused_rounds == 0;
+  return rounds >= 600 && rounds >= 12 * last_new_round && refused_rounds == 0;
 }`;
 }
 

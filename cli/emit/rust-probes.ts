@@ -53,7 +53,7 @@ ${when(
     unsafe fn expect_reuse(&self) {
         for &size in [self.last_granted.min(${terms.maxSize}), ${Math.min(terms.maxSize, 1 << 20)}, 1 << 20].iter() {
             if size < ${least}${when(!terms.refusesOversize, ` || size > ${terms.maxSize}`)} { continue; }
-            let (mut seen, mut seen_count, mut at_first) = ([0usize; 200 * 12], 0, 0);
+            let (mut seen, mut seen_count, mut at_first, mut starved_rounds) = ([0usize; 200 * 12], 0, 0, 0);
             for round in 0..200 {
                 let (mut got, mut count, seen_before) = ([null_mut(); 12], 0, seen_count);
                 for _ in 0..12 {
@@ -68,9 +68,10 @@ ${when(
                 }
                 ${letGo('size')}
                 if round == 0 { at_first = count }
-                let has_no_end = round == 199 && seen_count != seen_before && seen_count as u64 * size as u64 > 1 << 30;
-                assert!(count >= at_first && !has_no_end, "freed memory is used again");
-                if seen_count == seen_before { break; }
+                let has_no_end = round == 199 && seen_count != seen_before && seen_count as u64 * size as u64 > ${Math.max(2 ** 30, terms.capacityBytes ?? 0)};
+                starved_rounds = if ${when(!terms.coalesces, '2 * ')}count < at_first { starved_rounds + 1 } else { 0 };
+                assert!(starved_rounds < 8 && !has_no_end, "freed memory is used again");
+                if seen_count == seen_before && count >= at_first { break; }
             }
         }
     }`,
@@ -109,7 +110,7 @@ impl Spread {
         self.grants = 0;
         assert!(self.refused_rounds < 8, "what was granted at first is not refused for good");
         assert!(self.rounds <= 16 || self.covered <= (1024 * MIB).max(2400 * self.largest).min(64 * MIB + 2 * self.asked), "addresses stop spreading");
-        self.rounds >= 600 && self.rounds >= 2 * self.last_new_round && self.refused_rounds == 0
+        self.rounds >= 600 && self.rounds >= 12 * self.last_new_round && self.refused_rounds == 0
     }
 }`;
 }

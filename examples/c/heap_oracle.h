@@ -175,6 +175,7 @@ typedef struct {
 #endif
 
 enum { HO_PERIOD = 251, HO_CHUNK = 64 * HO_PERIOD, HO_GUARD = 4096, HO_FENCE = 1 << 16, HO_GUARD_BYTE = 0xFD };
+enum { HO_OWN_FAILURE = 113 }; /* an exit status that is not held against the subject */
 enum { HO_VALUE, HO_REFUSED, HO_SKIPPED, HO_END, HO_FREED, HO_FINALIZED };
 
 typedef struct {
@@ -232,7 +233,7 @@ HO_FN void *ho_map(size_t bytes, int sharing) {
   close(zero);
 #endif
   if (pages == (char *)MAP_FAILED || mprotect(pages + HO_FENCE, inner, PROT_READ | PROT_WRITE) != 0)
-    perror("heap_oracle.h has no memory for its own tables"), _exit(71);
+    perror("heap_oracle.h has no memory for its own tables"), _exit(HO_OWN_FAILURE);
   return pages + HO_FENCE;
 }
 
@@ -675,7 +676,7 @@ HO_FN void ho_spawn(uint32_t number, size_t at, size_t index) {
   int player = ho_player;
   ho_player = 0;
   if (pthread_create(&ho_team.of[number].thread, NULL, ho_play, (void *)(uintptr_t)number) != 0)
-    fputs("heap_oracle.h cannot start a thread\n", stderr), _exit(71);
+    fputs("heap_oracle.h cannot start a thread\n", stderr), _exit(HO_OWN_FAILURE);
   ho_player = player, ho_team.of[number].exists = 1;
 }
 
@@ -1073,8 +1074,7 @@ HO_FN int ho_may_fork(void) {
 HO_FN void ho_fork_for_each_case(void) {
   int status = 0;
   signal(SIGCHLD, SIG_DFL);
-  /* What is mapped and linked here, no child has to. */
-  ho_make_slots(1024);
+  /* What is linked here, no child has to. */
   (void)ho_now_ms(), (void)!(write)(ho_->out, "", 0);
   const ho_tables at_first = ho_->tables;
   do {
@@ -1082,7 +1082,7 @@ HO_FN void ho_fork_for_each_case(void) {
     ho_->wants_fork = 0;
     pid_t child = fork();
     if (child == 0) return;
-    if (child < 0) perror("heap_oracle.h cannot fork"), _exit(71);
+    if (child < 0) perror("heap_oracle.h cannot fork"), _exit(HO_OWN_FAILURE);
     while (waitpid(child, &status, 0) < 0 && errno == EINTR) continue;
   } while (ho_->wants_fork);
   ho_flush();
@@ -1107,6 +1107,8 @@ HO_FN int ho_start(const ho_subject *subject, const ho_gc *gc) {
   dup2(2, 1);
   setvbuf(stdout, NULL, _IONBF, 0);
   ho_ = state;
+  /* Enough for any generated case. Later, an allocator with guard pages may have used up the process's mappings. */
+  if (!gc) ho_make_slots(1 << 17);
   if (forks) ho_fork_for_each_case();
   ho_loop(0);
   return 0;

@@ -8,7 +8,7 @@ import type { Judge } from '../engine/judge.js';
 import { probe } from '../subjects/declaration.js';
 import type { Link } from '../subjects/link.js';
 import { crowd, cycle, giant, marathon, SWEEP_CASES, sweep, waves } from './generate/deep.js';
-import { probeEdges } from './generate/edges.js';
+import { probeEdges, Spacings } from './generate/edges.js';
 import { ordinaryTrace } from './generate/traces.js';
 import { mayGrantGiants, methodFor, WEIGHTS } from './generate/writer.js';
 import type { Plan } from './plan.js';
@@ -20,11 +20,12 @@ import {
   isGranted,
   judgeCycle,
   judgeReuse,
+  notesOnReuse,
   roundOfReuse,
   sizesToReuse,
   wholenessListener,
 } from './rules/reuse.js';
-import { assessSpread } from './rules/spread.js';
+import { assessSpread, type Room } from './rules/spread.js';
 import { planSteps, plansOf, type Run, type Target, withRun } from './run.js';
 import { canLetGo, reclaimsByFree, type Terms } from './subject.js';
 import { triggersOf } from './triggers.js';
@@ -137,7 +138,7 @@ export function commonTo(target: Target): Omit<Check<Trace>, 'name' | 'share' | 
         notes.push(
           'It is declared thread-safe, but its adapter does not offer "threads", so that is not checked. In C, define HEAP_ORACLE_THREADS.',
         );
-      return { vacuous, notes: [...notes, ...(assessSpread(shown).notes ?? [])] };
+      return { vacuous, notes: [...notes, ...notesOnReuse(shown), ...(assessSpread(shown).notes ?? [])] };
     },
     ...asPlanned(target, () => undefined),
   };
@@ -219,7 +220,7 @@ export function ordinaryChecks(target: Target, link: Link | undefined, common = 
     yield* run.go({ onRequest }, plansOf(run.planner, trace));
     if (run.planner.liveBlocks > 0 || !canLetGo(terms)) return;
     for (const size of sizesToReuse(terms, last))
-      yield* judgeReuse(run.judge, size, () => roundOfReuse(run, size, trace.operations.length + 1));
+      yield* judgeReuse(run.judge, terms, size, () => roundOfReuse(run, size, trace.operations.length + 1));
   }
   const examine: Check<Trace>['examine'] = (trace, judge) =>
     withRun(target, judge, trace.operations.length, (run) => reuse(run, trace));
@@ -245,7 +246,9 @@ export function deepChecks(
   common = commonTo(target),
 ): Check<Trace>[] {
   const edges = new Set<number>();
-  const prepare = once(link, (judge) => probeEdges(target, judge, edges));
+  const spacings = new Spacings();
+  const room: Room = { capacityBytes: target.terms.capacityBytes, spacingOf: (size) => spacings.of(size) };
+  const prepare = once(link, (judge) => probeEdges(target, judge, edges, spacings));
   const shape = (
     name: string,
     cases: number,
@@ -262,7 +265,7 @@ export function deepChecks(
     ...shape('cycle', 40 * effort, 2500, cycle),
     sendAhead: undefined,
     examine: (trace, judge) =>
-      withRun(target, judge, trace.operations.length, (run) => runCycle(run, trace.operations)),
+      withRun(target, judge, trace.operations.length, (run) => runCycle(run, trace.operations, room)),
   };
   return [
     shape('waves', 80 * effort, 1500, waves),
@@ -277,7 +280,7 @@ export function deepChecks(
 }
 
 /** Its first `repeat` is the cycle. */
-function* runCycle(run: Run, steps: readonly TraceStep[]): Dialogue {
+function* runCycle(run: Run, steps: readonly TraceStep[], room: Room): Dialogue {
   const start = steps.findIndex(({ type }) => type === 'repeat');
   let [end, depth] = [start, 0];
   for (; start >= 0 && (end === start || depth > 0); end++)
@@ -288,7 +291,7 @@ function* runCycle(run: Run, steps: readonly TraceStep[]): Dialogue {
   const isCycle = reclaimsByFree(run.planner.terms) || steps[end - 2]?.type === 'arena-reset';
   if (repeat?.type === 'repeat' && isCycle) {
     planSteps(run.planner, steps.slice(0, start));
-    yield* judgeCycle(run, steps.slice(start + 1, end - 1), start + 1, repeat.times);
+    yield* judgeCycle(run, steps.slice(start + 1, end - 1), start + 1, repeat.times, room);
   }
   if (isCycle) planSteps(run.planner, steps.slice(Math.max(0, end)), Math.max(0, end) + 1);
   yield* run.end(steps.length + 1);

@@ -128,12 +128,14 @@ export class Causes {
     const fails = async (variant: Case): Promise<boolean> =>
       (await attempt(check, variant, judgeUnder(options), options.timeoutMs / (rules.has(HANG) ? 10 : 4))) !==
       undefined;
-    const [trigger] = (!isLast && (await check.triggersOf?.(latest.case, fails, latest.violation.rule))) || [];
+    // A variant of a case that fails by chance may pass by chance, which would look like a trigger.
+    const isSteady = !isLast && latest.runs === undefined;
+    const [trigger] = (isSteady && (await check.triggersOf?.(latest.case, fails, latest.violation.rule))) || [];
     const cause = {
       found: latest,
       rules,
       trigger,
-      isGeneral: !isLast && !trigger && check.triggersOf !== undefined && caseSize(latest.case) <= 2,
+      isGeneral: isSteady && !trigger && check.triggersOf !== undefined && caseSize(latest.case) <= 2,
       failures: 1,
       reductions: 1,
     };
@@ -177,6 +179,7 @@ function better(known: Counterexample, other: Counterexample): Counterexample {
 function isSame(known: Cause, other: Cause): boolean {
   const [left, right] = [known, other].map(({ found }) => found.violation.rule);
   if (known.trigger && known.trigger.what === other.trigger?.what) return haveOneSymptom(left, right);
+  if ([known, other].some(({ found }) => found.runs?.failed === 0) && left === right) return true;
   // A case that stays long has most likely taken a roundabout way to the same bug, and its trigger says little.
   const isRoundabout = [known, other].some(({ found }) => caseSize(found.case) > A_ROUNDABOUT_WAY);
   if (isRoundabout && !known.trigger?.isExotic && !other.trigger?.isExotic && haveOneSymptom(left, right)) return true;

@@ -11,6 +11,8 @@ const GRACE_MS = 200;
 
 /** A subject that exits with this status is started again by the shell, which is many times faster at it than Node. */
 const RESTART_STATUS = 75;
+/** The adapter could not do its own work, which is no crash of the subject. */
+const ADAPTER_FAILED_STATUS = 113;
 export const CAN_RESTART = process.platform !== 'win32';
 
 /** Takes the lines of one reply. Returns true at the last, and throws at one that makes no sense. */
@@ -70,15 +72,19 @@ export class Child {
       this.stderr = (this.stderr + text).slice(-STDERR_KEPT);
     });
     this.closed = new Promise((resolve) => {
-      const end = (how: string): void => {
-        this.fail(new Error(how));
+      const end = (error: Error): void => {
+        this.fail(error);
         resolve();
       };
-      this.process.on('error', (error) => end(error.message));
-      this.process.on('close', (status, signal) => end(describeExit(status, signal)));
-      this.process.on('exit', (status, signal) =>
-        setTimeout(() => end(describeExit(status, signal)), GRACE_MS).unref(),
-      );
+      const exit = (status: number | null, signal: string | null): void =>
+        end(
+          status === ADAPTER_FAILED_STATUS
+            ? new SubjectError(`The adapter gave up: ${this.stderr.trimEnd().split('\n').at(-1)}`)
+            : new Error(describeExit(status, signal)),
+        );
+      this.process.on('error', (error) => end(new Error(error.message)));
+      this.process.on('close', exit);
+      this.process.on('exit', (status, signal) => setTimeout(() => exit(status, signal), GRACE_MS).unref());
     });
   }
 

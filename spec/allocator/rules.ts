@@ -68,15 +68,16 @@ export const ALLOCATOR_RULES = {
     symptom: 'waste',
     statement:
       'A program that ends with nothing live, run again and again, is not refused for good, and its blocks cover no ' +
-      'more than 1 GiB (or 2,400 of its largest, up to 1 MiB each), nor more than 64 MiB beyond twice all that it ever ' +
-      'asked for (counting its alignment and 128 more bytes a block).',
+      'more than 1 GiB (or the capacity, or 2,400 of its largest, up to 1 MiB each), nor more than 64 MiB beyond twice ' +
+      'all that it ever asked for (counting its alignment, 128 more bytes a block, and the room between live blocks).',
     source: CONTRACT,
   },
   'allocator.freed-memory-is-reused': {
     symptom: 'waste',
     statement:
-      'A program that allocates the same blocks and lets them go, again and again, is never granted fewer than ' +
-      'the first time, and is not still taking memory that it never had before after 200 rounds and 1 GiB.',
+      'A program that allocates the same blocks and lets them go, again and again, is not granted under half as ' +
+      'many as at first (with coalesces, fewer) 8 times in a row, and is not still taking memory that it never had ' +
+      'before after 200 rounds and 1 GiB (or the capacity).',
     source: CONTRACT,
   },
   'allocator.empty-heap-is-whole': {

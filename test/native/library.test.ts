@@ -149,3 +149,17 @@ test('a calloc that takes long for gigabytes is asked once, and is no hang', () 
   expect([status, subjects[0].notes]).toEqual([0, [expect.stringContaining('giant 1 of 4')]]);
   expect(readdirSync(path('.')).filter((name) => name.startsWith('asked-'))).toHaveLength(1);
 });
+
+test("an allocator with guard pages that uses up the process's mappings is no crash", () => {
+  const source = `#include <stddef.h>
+  #include <sys/mman.h>
+  void *my_malloc(size_t size) {
+    char *pages = size > 4096 ? MAP_FAILED : mmap(NULL, 8192, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (pages == MAP_FAILED) return NULL;
+    return mprotect(pages + 4096, 4096, PROT_NONE) == 0 ? pages : (munmap(pages, 8192), NULL);
+  }
+  void my_free(void *block) { munmap(block, 8192); }\n`;
+  const crowd = write('crowd.trace', 'repeat 70000\nmalloc a 1\ndone\n');
+  const flags = ['--prefix', 'my_', '--limits', 'max-size 4096', '--case', crowd, '--runs', '0'];
+  expect(check(library('libguarded.so', source), flags)).toMatchObject({ status: 0, violations: [] });
+});

@@ -59,6 +59,7 @@ test.each([
   ['./no-such-program', 'could not be started'],
   ['echo "hello there"; sleep 5', 'the subject answered "hello there"'],
   ['echo "heap-oracle 2 allocator"; sleep 5', 'protocol version 1'],
+  [() => subject('spent', "console.error('no room for tables'), process.exit(113);"), 'adapter gave up: no room'],
   [() => subject('chatty', "console.log('debug: 42');"), 'the subject answered "debug: 42"'],
   [() => subject('wordy', "return console.log('ok banana');"), 'the subject answered "ok banana"'],
   [() => subject('endless', "return process.stdout.write('x'.repeat(3e6));"), 'a line may have 1048576 bytes'],

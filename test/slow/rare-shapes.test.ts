@@ -1,19 +1,10 @@
 import { expect, test } from 'vitest';
-import { runCampaign } from '../../properties/engine/campaign.js';
-import { checksFor } from '../../properties/families.js';
 import { toySubject } from '../../properties/gc/faults/hosts.js';
 import { Counting, DeletionBarrier } from '../../properties/gc/faults/mark-sweep.js';
 import { MARKED, SPARE } from '../../properties/gc/faults/toy-heap.js';
+import { outcomeOf } from '../helpers.js';
 
 const LARGE = 1 << 17;
-
-async function outcomeOf(subject, names, runs = 1000) {
-  const checks = (await checksFor(subject))
-    .filter(({ name }) => names.includes(name))
-    .map((check) => ({ ...check, budgetMs: 100_000 }));
-  const { counterexamples, checked } = await runCampaign(checks, { runs, seed: 1, stopAtFirst: true });
-  return { broken: counterexamples.map(({ violation }) => violation.rule), checked };
-}
 
 /** Addresses with no memory behind them, by powers of two. `giveBack` gets each freed block and says which may be used again. */
 function addressPool(giveBackFor, limits = {}) {

@@ -13,11 +13,26 @@ const ROUNDS = 4;
 /** By which the distance of two blocks may exceed what each can hold. */
 const HEADERS = [0, 8, 16, 32];
 
+/** How far apart two live blocks lie, by their size. */
+export class Spacings {
+  private readonly measured: [size: number, spacing: number][] = [];
+
+  /** In ascending order of size. Two blocks may lie far apart by chance, and a smaller request takes no more than a larger. */
+  add(size: number, spacing: number): void {
+    for (const smaller of this.measured) smaller[1] = Math.min(smaller[1], spacing);
+    this.measured.push([size, spacing]);
+  }
+
+  of(size: number): number {
+    return (this.measured.find(([measured]) => measured >= size) ?? this.measured.at(-1))?.[1] ?? 0;
+  }
+}
+
 /**
  * Adds to `edges` the sizes at which the subject's behaviour changes, as far as `usableSize`, `sizeClass` or the spacing of
  * addresses tell. Each round asks just past what the last one found.
  */
-export function* probeEdges({ terms, host }: Target, judge: Judge, edges: Set<number>): Dialogue {
+export function* probeEdges({ terms, host }: Target, judge: Judge, edges: Set<number>, spacings: Spacings): Dialogue {
   const { offers } = terms;
   const run = yield* host.open(judge);
   const planner = new Planner(terms);
@@ -45,6 +60,8 @@ export function* probeEdges({ terms, host }: Target, judge: Judge, edges: Set<nu
       return start;
     });
     const history = yield* run(script, ignore);
+    for (const [index, size] of round === 0 ? sizes.entries() : [])
+      if (spacingAt(history, starts[index]) > 0) spacings.add(size, spacingAt(history, starts[index]));
     const isTold = offers.has('usableSize') || offers.has('sizeClass');
     const found = sizes
       .flatMap((size, index) => edgesFrom(history, starts[index], size, isTold))
@@ -56,11 +73,14 @@ export function* probeEdges({ terms, host }: Target, judge: Judge, edges: Set<nu
   }
 }
 
+function spacingAt(history: History, at: number): number {
+  const [first, second] = [history.at(at), history.at(at + 1)];
+  return typeof first === 'number' && typeof second === 'number' ? Math.abs(second - first) : 0;
+}
+
 /** A block that is hardly larger than its request shows no boundary. */
 function edgesFrom(history: History, at: number, size: number, isTold: boolean): number[] {
-  const [first, second, told] = [0, 1, 2].map((more) => history.at(at + more));
-  const spacing = typeof first === 'number' && typeof second === 'number' ? Math.abs(second - first) : 0;
-  const room = isTold ? (told ?? 0) : spacing;
+  const room = isTold ? (history.at(at + 2) ?? 0) : spacingAt(history, at);
   if (room < size + (size < 1024 ? 0 : 64) || room > 2 * size + 64) return [];
   return isTold ? [room] : HEADERS.map((header) => room - header).filter((edge) => edge >= size);
 }

@@ -1,4 +1,5 @@
 import type { TraceStep } from '../../../spec/short-term/trace.js';
+import type { Shown } from '../../engine/check.js';
 import { type Dialogue, explained } from '../../engine/dialogue.js';
 import type { Judge } from '../../engine/judge.js';
 import type { Plan } from '../plan.js';
@@ -7,12 +8,13 @@ import { planSteps, type Run } from '../run.js';
 import { mayAskFor, type SizeTerms } from '../subject.js';
 import { Extents } from './extents.js';
 import type { Listener } from './ledger.js';
-import { batchesOfRounds, Spread } from './spread.js';
+import { batchesOfRounds, OR_BY_DESIGN, ROUNDS_REFUSED, type Room, Spread } from './spread.js';
 
 const GIB = 2 ** 30;
 export const BLOCKS_PER_ROUND = 12;
 const MOST_ROUNDS = 200;
 const MOST_REQUESTS = 2000;
+const FEWER_FOR_GOOD = 'fewer blocks are granted for good';
 
 /** The requests that fill a new heap, largest first. Undefined if it takes more than 1 GiB or too many. */
 export function* fillingRequests(
@@ -61,38 +63,47 @@ export function wholenessListener({ judge, ledger }: Run, requests: readonly num
 
 /**
  * Allocates a few blocks and lets them go, until all of them land on memory that was used before. How long that takes
- * is policy (a quarantine of a thousand large blocks, a roving pointer), so only a refusal is held against it, or a
- * whole GiB of new memory with no end in the last round.
- * `runRound` does so once, and gives the addresses.
+ * is policy (a quarantine of a thousand large blocks, a roving pointer), and so is a lesser grant: blocks of one size that
+ * are placed at random may fill as little as half of a heap. `runRound` does so once, and gives the addresses.
  */
-export function* judgeReuse(judge: Judge, size: number, runRound: () => Dialogue<number[]>): Dialogue {
+export function* judgeReuse(
+  judge: Judge,
+  { coalesces, capacityBytes = 0 }: SizeTerms,
+  size: number,
+  runRound: () => Dialogue<number[]>,
+): Dialogue {
   const seen = new Extents();
   const when = (count: number, round: number): string =>
     `Then ${count} blocks of ${size} bytes were allocated and let go, again and again. In round ${round}`;
-  let firstCount: number | undefined;
-  let newBytes = 0;
+  let [count, newBytes, lesserRounds, starvedRounds] = [0, 0, 0, 0];
   for (let round = 1; round <= MOST_ROUNDS; round++) {
     const starts = yield* explained(() => when(BLOCKS_PER_ROUND, round), runRound);
     const fresh = starts.filter((start) => seen.addIfApart({ start, end: start + size }) === undefined);
-    const count = firstCount ?? starts.length;
-    firstCount = count;
+    if (round === 1) count = starts.length;
+    if (count === 0) return;
     newBytes += fresh.length * size;
+    lesserRounds = starts.length < count ? lesserRounds + 1 : 0;
+    starvedRounds = starts.length < (coalesces ? count : count / 2) ? starvedRounds + 1 : 0;
+    const isEndless = round === MOST_ROUNDS && fresh.length > 0 && newBytes > Math.max(GIB, capacityBytes);
     const failure =
-      starts.length < count
-        ? `only ${starts.length} were granted`
-        : round === MOST_ROUNDS &&
-          fresh.length > 0 &&
-          newBytes > GIB &&
-          'they still took new memory, over 1 GiB in all';
+      starvedRounds === ROUNDS_REFUSED
+        ? `only ${starts.length} were granted, and fewer than at first in the ${ROUNDS_REFUSED - 1} rounds before.`
+        : isEndless && `they still took new memory, over 1 GiB in all. ${OR_BY_DESIGN}`;
     yield;
-    if (!failure && fresh.length > 0) continue;
-    if (count > 0)
-      judge.expect('allocator.freed-memory-is-reused', !failure, () => ({
-        note: 'memory is not used again',
-        explanation: `${when(count, round)}, ${failure}.`,
-      }));
+    if (!failure && (fresh.length > 0 || lesserRounds > 0)) continue;
+    judge.expect('allocator.freed-memory-is-reused', !failure, () => ({
+      note: 'memory is not used again',
+      explanation: `${when(count, round)}, ${failure}`,
+    }));
     return;
   }
+  if (lesserRounds > MOST_ROUNDS / 2) judge.witness(FEWER_FOR_GOOD);
+}
+
+export function notesOnReuse({ evidence }: Shown): string[] {
+  const note =
+    'Once blocks had been freed, it kept granting fewer than at first. That is a quarantine or a leak. With the limit coalesces it is a violation.';
+  return evidence[FEWER_FOR_GOOD] ? [note] : [];
 }
 
 /** The sizes to try that with, after a case whose last grant was of `lastBytes`. */
@@ -109,9 +120,9 @@ export function* roundOfReuse(run: Run, size: number, step: number): Dialogue<nu
 }
 
 /** Runs the `repeat` that is step `first`, for as long as its rounds end as they began and its addresses spread. */
-export function* judgeCycle(run: Run, body: readonly TraceStep[], first: number, rounds: number): Dialogue {
+export function* judgeCycle(run: Run, body: readonly TraceStep[], first: number, rounds: number, room: Room): Dialogue {
   const { judge, planner } = run;
-  const spread = new Spread();
+  const spread = new Spread(room);
   let isCycle = planner.liveBlocks === 0;
   let current = 1;
   const listener: Listener = {

@@ -27,7 +27,7 @@ export function* probeReuse(run: TraceRun): Dialogue {
     if ((yield* driver.performAlone({ type: 'region', region: PROBE })).refusal) return;
   }
   for (const size of sizesToReuse(terms, ledger.lastGrantedBytes))
-    yield* judgeReuse(judge, size, () => round(run, size));
+    yield* judgeReuse(judge, terms, size, () => round(run, size));
 }
 
 function* round({ session, driver, terms }: TraceRun, size: number): Dialogue<number[]> {

@@ -12,7 +12,7 @@ const ROUNDS_PER_DRAIN = 256;
  */
 export function followCycle(run: TraceRun, endsOnceSettled: boolean): AfterRound {
   const { judge, ledger } = run;
-  const spread = new Spread();
+  const spread = new Spread(run.terms);
   let isCycle = true;
   let refusalsBefore = run.refusedRequests;
   let refusalsAtFirst: number | undefined;
