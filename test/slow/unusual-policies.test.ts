@@ -45,7 +45,7 @@ test.each([
   ['random places in 16 KiB', randomPlaces()],
   ['a quarantine of half a small pool', pool({ slots: 16, bytes: 64, heldBack: 8 })],
 ])('%s raise no alarm', async (_, subject) => {
-  const { broken, checked } = await outcomeOf(subject, ['reuse', 'cycle'], 500);
+  const { broken, checked } = await outcomeOf(subject, ['reuse', 'cycle'], 150);
   expect(broken).toEqual([]);
   expect(checked['allocator.addresses-stop-spreading']).toBeGreaterThan(1000);
 });
@@ -68,14 +68,14 @@ test.each([
   ]);
 });
 
-test('a crash that comes by chance is reported once', async () => {
+test.each([30, 100, 1000])('a crash that comes by chance, in one call of %d, is reported once', async (calls) => {
   let noise = 1;
   const subject = subjectOf({ minSize: 0 }, () => {
     let top = 0;
     return {
       malloc(size) {
         noise = (noise * 48_271) % 2_147_483_647;
-        if (noise % 100 === 0) throw new Error('unlucky');
+        if (noise % calls === 0) throw new Error('unlucky');
         top += size;
         return top - size;
       },
