@@ -1,6 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { FreeList } from '../properties/allocator/faults/free-list.js';
+import { runCampaign } from '../properties/engine/campaign.js';
+import { checksFor } from '../properties/families.js';
 import { checkSubject, describeCounterexample } from '../properties/index.js';
 import { caseText, parseTrace } from '../spec/index.js';
 
@@ -72,6 +74,26 @@ test('a shape of case that --time never let finish is named in a note', async ()
   const slow = subjectWith(({ malloc }) => ({ malloc: (size) => setTimeout(1).then(() => malloc(size)) }));
   const { counterexamples, notes } = await checkSubject(slow, { timeMs: 600 });
   expect([counterexamples, notes]).toEqual([[], expect.arrayContaining([expect.stringContaining('marathon none')])]);
+});
+
+test('a timed run gives a check of a few large cases the time for one', async ({ onTestFinished }) => {
+  const [check] = await checksFor(subjectWith(() => ({})));
+  const start = Date.now();
+  let elapsed = 0;
+  const clock = vi.spyOn(Date, 'now').mockImplementation(() => start + elapsed);
+  onTestFinished(() => clock.mockRestore());
+  const taking = (name, share, ms) => ({
+    ...{ ...check, name, share, assess: undefined },
+    *examine() {
+      for (let left = ms; left > 0; left -= 10) {
+        elapsed += 10;
+        yield Promise.resolve();
+      }
+    },
+  });
+  const cutWith = async (ms) =>
+    (await runCampaign([taking('small', 1, 10), taking('large', 0.001, ms)], { timeMs: 10_000 })).notes.join();
+  expect([await cutWith(1000), await cutWith(10_000)]).toEqual(['', expect.stringContaining('large none')]);
 });
 
 test('a crash at a huge size hides neither of two ordinary bugs, and comes after them', async () => {

@@ -18,6 +18,8 @@ export const MAX_SEED = 2 ** 32 - 1;
 const FIRST_ROUND_MS = 10_000;
 /** In a timed run, an ordinary check weighs as much as a costly one with this budget. */
 const ORDINARY_WEIGHT_MS = 4000;
+/** A check has a small share because its cases are large, and by that share it would never finish one. */
+const SHARE_FOR_A_FIRST_CASE = 0.25;
 /** With no limit given, an outside subject's ordinary check stops after this long. */
 const MOST_ORDINARY_MS = 60_000;
 /** A number of runs is a request for the same cases on any machine, so budgets then only guard against the slowest subjects. */
@@ -202,8 +204,9 @@ class Campaign {
     const { deadline } = this.conditions;
     for (let roundMs = FIRST_ROUND_MS; Date.now() < deadline; roundMs *= 2) {
       // Guidance pays late, and the other shapes soon.
-      const weightOf = ({ budgetMs, check, guide }: Source): number =>
-        (budgetMs ?? ORDINARY_WEIGHT_MS * check.share) / (guide && roundMs === FIRST_ROUND_MS ? 3 : 1);
+      const weightOf = ({ budgetMs, check, guide, tally }: Source): number =>
+        (budgetMs ?? ORDINARY_WEIGHT_MS * Math.max(check.share, tally.cases === 0 ? SHARE_FOR_A_FIRST_CASE : 0)) /
+        (guide && roundMs === FIRST_ROUND_MS ? 3 : 1);
       const open = sources.filter(({ isOpen, check }) => isOpen && !this.causes.ends(check));
       const end = Date.now() + 2 * roundMs > deadline ? deadline : Date.now() + roundMs;
       if (open.length === 0) return;
