@@ -124,7 +124,7 @@ describe('the addresses of a cycle', () => {
     ['that take a page a round', (round) => round * 4096, 'are a violation'],
     ['that run out', (round) => (round < 900 ? round * 48 : null), 'are a violation'],
     ['that are refused now and then', (round) => (round % 100 === 50 ? null : 64), 'settle'],
-  ])('%s %#', (_, addressIn, outcome) => expect(after(30_000, addressIn)).toBe(outcome));
+  ])('%s %#', (_, addressIn, outcome) => expect(after(70_000, addressIn)).toBe(outcome));
   test('may take a page a round if they are aligned to one', () =>
     expect(after(30_000, (round) => round * 4096, 4096)).toBe('still spread'));
 });

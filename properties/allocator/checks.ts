@@ -4,8 +4,7 @@ import type { Trace, TraceStep } from '../../spec/short-term/trace.js';
 import { CaseArbitrary, type Dice } from '../engine/arbitrary.js';
 import type { Assessment, Check, Shown } from '../engine/check.js';
 import type { Dialogue } from '../engine/dialogue.js';
-import type { Judge } from '../engine/judge.js';
-import { probe } from '../subjects/declaration.js';
+import { once } from '../subjects/declaration.js';
 import type { Link } from '../subjects/link.js';
 import { crowd, cycle, giant, marathon, SWEEP_CASES, sweep, waves } from './generate/deep.js';
 import { probeEdges, Spacings } from './generate/edges.js';
@@ -30,8 +29,6 @@ import { planSteps, plansOf, type Run, type Target, withRun } from './run.js';
 import { canLetGo, reclaimsByFree, type Terms } from './subject.js';
 import { triggersOf } from './triggers.js';
 
-/** What asking a subject about itself may take. */
-const PROBE_MS = 3000;
 const AT_THE_END_OF_AN_ARENA: readonly RuleName[] = [
   'allocator.blocks-lie-in-the-arena',
   'allocator.guards-stay-whole',
@@ -103,15 +100,6 @@ export function unfitStep(
       return `step ${index + 1} needs ${isPlaced ? 'regions' : isOffered ? 'threads' : methodFor(type)}, which the subject does not offer`;
   }
   return undefined;
-}
-
-/** Does something with a subject once, whoever asks first. If that breaks it, cases will show so in fewer steps. */
-export function once(link: Link | undefined, dialogue: (judge: Judge) => Dialogue): NonNullable<Check['prepare']> {
-  let done: Promise<unknown> | undefined;
-  return async (deadline) => {
-    done ??= probe(link, dialogue, Math.min(deadline, Date.now() + Math.min(PROBE_MS, (deadline - Date.now()) / 4)));
-    await done;
-  };
 }
 
 /** What the checks of one subject share.  */

@@ -3,12 +3,15 @@ import { DEFAULT_GC_LIMITS, type GcProgram, linesRun } from '../../spec/gc/progr
 import { MOST_UNROLLED_STEPS } from '../../spec/repeat.js';
 import { RULE_NAMES, type RuleName } from '../../spec/rules.js';
 import type { Assessment, Check, Shown } from '../engine/check.js';
-import { SubjectError } from '../engine/dialogue.js';
-import { offersOf, requireMethods } from '../subjects/declaration.js';
+import { type Dialogue, SubjectError } from '../engine/dialogue.js';
+import type { Judge } from '../engine/judge.js';
+import { offersOf, once, requireMethods } from '../subjects/declaration.js';
 import type { Link } from '../subjects/link.js';
+import type { RunScript } from '../subjects/script.js';
 import { arbitraryFrom, fullHeap, largeGraph, laterProgram, marathon, smallProgram } from './generate/programs.js';
 import { withRepeatsUpTo } from './reduce.js';
 import { EVIDENCE, situationsFor } from './rules/situations.js';
+import { probeGauges } from './run/gauge-habits.js';
 import { openInterpreted } from './run/instructions.js';
 import { runProgram } from './run/run.js';
 import type { GcOffer, GcSubject } from './subject.js';
@@ -55,7 +58,13 @@ export async function gcChecksFor(subject: GcSubject, link: Link | undefined): P
 export function gcChecks(subject: GcSubject, methods: ReadonlySet<string>, link?: Link): Check<GcProgram>[] {
   const declared = Object.entries(subject.limits ?? {}).filter(([, value]) => value !== undefined);
   const limits = { ...DEFAULT_GC_LIMITS, ...Object.fromEntries(declared) };
-  const offer = { methods, limits: { ...limits, maxRoots: Math.min(limits.maxRoots, 1024) } };
+  const habits = { countsPages: false, countsALog: new Set<string>() };
+  const offer = { methods, habits, limits: { ...limits, maxRoots: Math.min(limits.maxRoots, 1024) } };
+  const open = (judge: Judge): Dialogue<RunScript> =>
+    link?.offers('script') ? link.open(judge) : openInterpreted(subject, judge);
+  const prepare = once(link, function* (judge) {
+    if (methods.has('usedBlocks') || methods.has('usedBytes')) yield* probeGauges(offer, yield* open(judge), habits);
+  });
   const lacking: Check['lacking'] = {};
   for (const [rule, needed] of Object.entries(NEEDS))
     if (needed.some((method) => !methods.has(method))) lacking[rule as RuleName] = `it needs ${needed.join(', ')}`;
@@ -76,9 +85,9 @@ export function gcChecks(subject: GcSubject, methods: ReadonlySet<string>, link?
     unfit: (program) => unfit(program, offer),
     assess: (shown) => assess(shown, offer),
     triggersOf,
+    prepare,
     *examine(program, judge) {
-      const run = yield* link?.offers('script') ? link.open(judge) : openInterpreted(subject, judge);
-      yield* runProgram(program, offer, run, judge);
+      yield* runProgram(program, offer, yield* open(judge), judge);
     },
   }));
 }
@@ -116,7 +125,7 @@ function assess({ cases, situations, evidence }: Shown, offer: GcOffer): Assessm
     evidence[EVIDENCE.reclaimed] || situations['a finalizer runs'] || situations['a weak reference is cleared'];
   if (!isSeenToReclaim && evidence[EVIDENCE.stillFull])
     return { vacuous: ['a reclaimed object: once the heap was full, it stayed full with every root null'] };
-  const remedy = `A longer --time may reach more${missed.includes('the heap is full') ? ', and a smaller heap fills sooner' : ''}.`;
+  const remedy = `A longer --time or a ${missed.includes('the heap is full') ? 'smaller' : 'larger'} heap may reach more.`;
   return {
     notes: [
       ...(isSeenToReclaim || offer.limits.reclaims === 'none'

@@ -59,4 +59,13 @@ export interface GcSubject {
 export interface GcOffer {
   readonly limits: GcLimits;
   readonly methods: ReadonlySet<string>;
+  readonly habits?: GaugeHabits;
+}
+
+/** What a probe has shown of the gauges. */
+export interface GaugeHabits {
+  /** `usedBlocks` does not go up with each object. */
+  countsPages: boolean;
+  /** These grow with each collection of an empty heap, up to a bound. */
+  readonly countsALog: Set<string>;
 }

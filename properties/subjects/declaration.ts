@@ -1,10 +1,12 @@
 import { z } from 'zod';
-import { attempt, DEFAULT_TIMEOUT_MS, type Remote } from '../engine/check.js';
+import { attempt, type Check, DEFAULT_TIMEOUT_MS, type Remote } from '../engine/check.js';
 import { type Awaitable, type Dialogue, SubjectError } from '../engine/dialogue.js';
 import { Judge } from '../engine/judge.js';
 import { methodsOf, openSession, type Session } from './session.js';
 
 const PROBE_MS = 10_000;
+/** What asking a subject about itself may take. */
+const PREPARATION_MS = 3000;
 
 /** For a family's limits, whose schema is strict, because a misspelt limit would silently switch a rule off. */
 export const whole = (least: number, most = Number.MAX_SAFE_INTEGER): z.ZodNumber =>
@@ -23,6 +25,19 @@ export async function probe(
     Number.isFinite(deadline) ? DEFAULT_TIMEOUT_MS / 2 : PROBE_MS,
   );
   return violation && [violation.explanation, violation.stderr].filter(Boolean).join('\n');
+}
+
+/** Does something with a subject once, whoever asks first. If that breaks it, cases will show so in fewer steps. */
+export function once(remote: Remote | undefined, dialogue: (judge: Judge) => Dialogue): NonNullable<Check['prepare']> {
+  let done: Promise<unknown> | undefined;
+  return async (deadline) => {
+    done ??= probe(
+      remote,
+      dialogue,
+      Math.min(deadline, Date.now() + Math.min(PREPARATION_MS, (deadline - Date.now()) / 4)),
+    );
+    await done;
+  };
 }
 
 /** Opens the subject once, to see which methods it has. */

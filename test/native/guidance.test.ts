@@ -127,9 +127,17 @@ describe('threads', () => {
     ['cc', ['-O2'], 'threads run freely'],
     ['cc', ['-fsanitize=thread'], 'threads run freely'],
   ])('raise no alarm on a locked list, built by %s with %j', async (compiler, flags, how) => {
-    const { counterexamples, situations } = await campaign(locked(compiler, ...flags), 'threads', { runs: 80 });
-    expect(counterexamples).toEqual([]);
+    const { counterexamples, situations, notes } = await campaign(locked(compiler, ...flags), 'threads', { runs: 80 });
+    expect([counterexamples, notes.filter((note) => note.includes('schedule'))]).toEqual([[], []]);
     expect(Object.keys(situations)).toEqual(expect.arrayContaining([how, 'a block is freed by another thread']));
+  });
+
+  test('that sleep on a semaphore leave the schedule, and the pass says so', async () => {
+    const { counterexamples, notes } = await campaign(locked('cc', TRACED, '-DSLEEPS'), 'threads', { runs: 80 });
+    expect([counterexamples, notes]).toEqual([
+      [],
+      expect.arrayContaining([expect.stringContaining('kept to a schedule')]),
+    ]);
   });
 
   test('on a schedule expose a missing lock, and the case replays every time', async () => {

@@ -6,7 +6,7 @@ import { HOSTS, toySubject } from '../../properties/gc/faults/hosts.js';
 import { MarkSweep } from '../../properties/gc/faults/mark-sweep.js';
 import { parseGcProgram } from '../../spec/gc/program.js';
 import { GC_RULES } from '../../spec/gc/rules.js';
-import { ROOT, testBuiltIn, workspace } from '../helpers.js';
+import { outcomeOf, ROOT, testBuiltIn, workspace } from '../helpers.js';
 
 const { json, oracle, patched, write } = workspace();
 const campaign = async (subject, runs) => runCampaign((await checksFor(subject)).map(unhurried), { runs });
@@ -73,6 +73,41 @@ test('a noisy gauge raises no false alarm, and still shows a leak', async () => 
   const marathons = (await checksFor(lazyRuntime(MarkSweep, true))).filter(({ name }) => name === 'marathons');
   const { counterexamples } = await runCampaign(marathons.map(unhurried), { runs: 25, stopAtFirst: true });
   expect(counterexamples[0].violation).toMatchObject({ rule: 'gc.garbage-is-reclaimed', note: 'garbage piles up' });
+});
+
+/** The gauges of a correct collector, seen through `gaugesOf`, which is told of the real ones and of the collections so far. */
+const gauged = (gaugesOf) => {
+  const subject = toySubject('gauged', MarkSweep, { shows: ['usedBlocks', 'usedBytes'] });
+  return {
+    ...subject,
+    open(hooks) {
+      const heap = subject.open(hooks);
+      const [collect, blocks, bytes] = ['collect', 'usedBlocks', 'usedBytes'].map((name) => heap[name].bind(heap));
+      const real = { blocks, bytes, collections: 0, mostPages: 0 };
+      return Object.assign(heap, gaugesOf(real), {
+        collect() {
+          real.collections += 1;
+          collect();
+        },
+      });
+    },
+  };
+};
+const pagesKeepingOne = (real) => {
+  real.mostPages = Math.max(real.mostPages, Math.ceil(real.blocks() / 16));
+  return Math.max(Math.min(1, real.mostPages), Math.ceil(real.blocks() / 16));
+};
+
+test.each([
+  ['pages, of which one stays', (real) => ({ usedBlocks: () => pagesKeepingOne(real) }), []],
+  ['a log of 64 collections', (real) => ({ usedBytes: () => real.bytes() + 48 * Math.min(64, real.collections) }), []],
+  [
+    'a leak at each collection',
+    (real) => ({ usedBytes: () => real.bytes() + 48 * real.collections }),
+    ['gc.garbage-is-reclaimed'],
+  ],
+])('a gauge that counts %s', async (_, gaugesOf, broken) => {
+  expect((await outcomeOf(gauged(gaugesOf), ['programs'], 400)).broken).toEqual(broken);
 });
 
 test('the starter passes; with a bug it fails, and its program replays on a correct collector', () => {

@@ -1,16 +1,17 @@
 import type { Trace } from '../../../spec/short-term/trace.js';
 import { CaseArbitrary } from '../../engine/arbitrary.js';
-import type { Check } from '../../engine/check.js';
+import type { Assessment, Check, Shown } from '../../engine/check.js';
 import type { Dialogue } from '../../engine/dialogue.js';
 import type { Judge } from '../../engine/judge.js';
 import type { Reducer, Removal } from '../../engine/reducer.js';
+import { once } from '../../subjects/declaration.js';
 import type { Link } from '../../subjects/link.js';
-import { type commonTo, once, unfitStep } from '../checks.js';
+import { type commonTo, unfitStep } from '../checks.js';
 import { traceOf } from '../generate/traces.js';
 import { traceReducer } from '../reduce.js';
 import { planSteps, type Target, withRun } from '../run.js';
 import { threadedTrace } from './generate.js';
-import { SCHEDULED, ThreadLedger } from './ledger.js';
+import { RAN_FREELY, SCHEDULED, ThreadLedger } from './ledger.js';
 import { ThreadPlanner } from './planner.js';
 
 const OTHER_SCHEDULES = 5;
@@ -81,6 +82,11 @@ export function threadCheck(given: Target, link: Link, common: ReturnType<typeof
     ...common,
     ...{ name: 'threads', share: 1, budgetMs: 4000, prepare, sendAhead: undefined },
     arbitrary: new CaseArbitrary((dice) => threadedTrace(dice, target.terms, isScheduled), { ...reducer, isValid }),
+    assess: ({ situations }: Shown): Assessment => {
+      const [scheduled = 0, free = 0] = [situations[SCHEDULED], situations[RAN_FREELY]];
+      const note = `Only ${scheduled} of ${scheduled + free} cases with threads kept to a schedule, since a thread slept on something other than a mutex. For those races, check it without coverage too, or with -fsanitize=thread.`;
+      return { notes: isScheduled && free > scheduled ? [note] : [] };
+    },
     unfit: ({ operations }) => unfitStep(target.terms, operations, ['thread', 'end', 'schedule']),
     examine: (trace, judge) => examine(target, trace, judge),
   };

@@ -2,6 +2,7 @@ import type { GcOperation } from '../../../spec/gc/operations.js';
 import type { GcLimits } from '../../../spec/gc/program.js';
 import type { Judge } from '../../engine/judge.js';
 import type { Answer } from '../../subjects/script.js';
+import type { GaugeHabits } from '../subject.js';
 import { EVIDENCE } from './situations.js';
 
 type Gauge = 'usedBlocks' | 'usedBytes';
@@ -26,6 +27,7 @@ export class Gauges {
   constructor(
     private readonly limits: GcLimits,
     private readonly judge: Judge,
+    private readonly habits: GaugeHabits | undefined,
   ) {}
 
   note(operation: GcOperation, answer: Answer): void {
@@ -38,7 +40,7 @@ export class Gauges {
 
   /** Read before and after the first allocation, to see whether `usedBlocks` counts the program's objects alone. */
   baseline(used: Answer, objects: number): void {
-    if (used === objects) this.exactReadings += 1;
+    if (used === objects && !this.habits?.countsPages) this.exactReadings += 1;
   }
 
   drained(gauge: Gauge, used: number, isAllOverdue: boolean): void {
@@ -60,7 +62,9 @@ export class Gauges {
     }));
     if (rounds.some(({ garbage }) => garbage < (limits.reclaims === 'most' ? NOISE[gauge] : 1))) return;
     const isSteady =
-      limits.reclaims !== 'most' && rounds.every(({ growth }) => growth > 0 && growth === rounds[0].growth);
+      limits.reclaims !== 'most' &&
+      !this.habits?.countsALog.has(gauge) &&
+      rounds.every(({ growth }) => growth > 0 && growth === rounds[0].growth);
     const isBulky = rounds.every(({ growth, garbage }) => growth >= Math.max(NOISE[gauge], garbage / 2));
     judge.expect('gc.garbage-is-reclaimed', !isSteady && !isBulky, () => ({
       explanation:

@@ -6,6 +6,7 @@ import type { Answer } from '../../subjects/script.js';
 import { Aging } from '../run/aging.js';
 import type { Action } from '../run/plan.js';
 import type { Twin, TwinObject } from '../run/twin.js';
+import type { GaugeHabits } from '../subject.js';
 import type { Deaths } from './deaths.js';
 import { Gauges } from './gauges.js';
 import { EVIDENCE } from './situations.js';
@@ -30,9 +31,10 @@ export class Reclaiming {
     private readonly twin: Twin,
     private readonly deaths: Deaths,
     private readonly judge: Judge,
+    habits: GaugeHabits | undefined,
   ) {
     this.aging = new Aging(twin);
-    this.gauges = new Gauges(twin.limits, judge);
+    this.gauges = new Gauges(twin.limits, judge, habits);
   }
 
   before({ operation, purpose }: Action, answer: Answer): void {
@@ -122,10 +124,11 @@ export class Reclaiming {
 
   /** Only once a collection's garbage is all counted, since what is kept may come first. */
   private judgeSamples(): void {
+    const { reclaimsWithin } = this.twin.limits;
     for (const [rule, { all, kept }] of this.samples) {
       if (all.size <= 2 * KEPT_BY_CHANCE) continue;
       this.judge.expect(rule, kept <= KEPT_BY_CHANCE + all.size / 2, () => ({
-        explanation: `Of ${all.size} dead objects that nothing ever referred to, ${kept} are still there.\nThe subject declares: reclaims most.`,
+        explanation: `Of ${all.size} dead objects that nothing ever referred to, ${kept} were still there after ${counted(reclaimsWithin, 'full collection')}.\nThe subject declares: reclaims most, reclaims-within ${reclaimsWithin}.`,
         note: 'most garbage is still there',
       }));
     }

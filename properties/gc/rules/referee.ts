@@ -37,7 +37,7 @@ export class Referee {
     this.twin = new Twin(offer.limits);
     this.answers = new Answers(this.twin, judge);
     this.deaths = new Deaths(this.twin, judge);
-    this.reclaiming = new Reclaiming(this.twin, this.deaths, judge);
+    this.reclaiming = new Reclaiming(this.twin, this.deaths, judge, offer.habits);
     this.situations = new Situations(this.twin, judge);
     this.hasRun = new Uint8Array(program.operations.length + 2);
   }

@@ -1,4 +1,4 @@
-/* A free list behind a lock. -DSPINS takes a spin lock for the mutex, and -DFORGETS leaves the lock out of free. */
+/* A free list behind a lock. -DSPINS takes a spin lock for the mutex, -DSLEEPS a semaphore, and -DFORGETS leaves the lock out of free. */
 #define HEAP_ORACLE_THREADS
 #include "../../../examples/c/heap_oracle.h"
 
@@ -13,6 +13,14 @@ static void lock(void) {
   while (__atomic_exchange_n(&taken, 1, __ATOMIC_ACQUIRE)) sched_yield();
 }
 static void unlock(void) { __atomic_store_n(&taken, 0, __ATOMIC_RELEASE); }
+#elif defined(SLEEPS)
+#include <semaphore.h>
+static sem_t turn;
+__attribute__((constructor)) static void set_up(void) { sem_init(&turn, 0, 1); }
+static void lock(void) {
+  while (sem_wait(&turn) != 0) continue;
+}
+static void unlock(void) { sem_post(&turn); }
 #else
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static void lock(void) { pthread_mutex_lock(&mutex); }
