@@ -23,6 +23,8 @@ export function ordinaryTrace(dice: Dice, terms: Terms, index = MOSTLY_SMALL_CAS
   const isShort = index < SHORT_CASES;
   const fillShare = terms.offers.has('useArena') ? 0.15 : 0.02;
   if (!isShort && dice.chance(fillShare)) fill(writer);
+  // Only in a new heap are blocks sure to lie in the order in which they were asked for.
+  else if (!isShort && dice.chance(0.2) && canFree(terms)) times(dice.int(1, 3), () => neighbours(writer));
   const longest = isShort
     ? 6
     : dice.weighted([
