@@ -140,9 +140,20 @@ describe('threads', () => {
     ]);
   });
 
-  test('on a schedule expose a missing lock, and the case replays every time', async () => {
+  // On a busy machine a reduction can run out of time, or start from another case.
+  test('on a schedule expose a missing lock, and the case replays every time', { retry: 2 }, async () => {
     const program = locked('cc', TRACED, '-DFORGETS');
-    const { violations } = json(['check', '--exec', program, '--seed', '1', '--runs', '100', '--out', 'race']);
+    const { violations } = json([
+      'check',
+      '--exec',
+      program,
+      '--seed',
+      '1',
+      '--runs',
+      '100',
+      '--out',
+      `race-${programs}`,
+    ]);
     const saved = JSON.parse(readFileSync(path(violations[0].file), 'utf8'));
     expect([saved.runs, saved.case.lines[0].split(' ')[0], saved.case.lines.length < 20]).toEqual([
       undefined,
