@@ -24,7 +24,7 @@ import {
   sizesToReuse,
   wholenessListener,
 } from './rules/reuse.js';
-import { assessSpread, type Room } from './rules/spread.js';
+import type { Room } from './rules/spread.js';
 import { planSteps, plansOf, type Run, type Target, withRun } from './run.js';
 import { canLetGo, reclaimsByFree, type Terms } from './subject.js';
 import { triggersOf } from './triggers.js';
@@ -126,7 +126,7 @@ export function commonTo(target: Target): Omit<Check<Trace>, 'name' | 'share' | 
         notes.push(
           'It is declared thread-safe, but its adapter does not offer "threads", so that is not checked. In C, define HEAP_ORACLE_THREADS.',
         );
-      return { vacuous, notes: [...notes, ...notesOnReuse(shown), ...(assessSpread(shown).notes ?? [])] };
+      return { vacuous, notes: [...notes, ...notesOnReuse(shown)] };
     },
     ...asPlanned(target, () => undefined),
   };

@@ -7,7 +7,7 @@ import { outcomeOf } from '../helpers.js';
 const LARGE = 1 << 17;
 
 /** Addresses with no memory behind them, by powers of two. `giveBack` gets each freed block and says which may be used again. */
-function addressPool(giveBackFor, limits = {}) {
+function addressPool(giveBackFor) {
   const open = () => {
     const [lists, blocks, giveBack] = [new Map(), new Map(), giveBackFor()];
     let top = 1 << 20;
@@ -37,7 +37,7 @@ function addressPool(giveBackFor, limits = {}) {
       verify: () => -1,
     };
   };
-  return { kind: 'allocator', name: 'pool', limits: { maxSize: 1 << 20, sizeBits: 64, ...limits }, open };
+  return { kind: 'allocator', name: 'pool', limits: { maxSize: 1 << 20, sizeBits: 64 }, open };
 }
 
 test('a quarantine of 1,280 large blocks, which is over a gibibyte, raises no alarm', async () => {

@@ -8,7 +8,7 @@ import { planSteps, type Run } from '../run.js';
 import { mayAskFor, type SizeTerms } from '../subject.js';
 import { Extents } from './extents.js';
 import type { Listener } from './ledger.js';
-import { batchesOfRounds, OR_BY_DESIGN, ROUNDS_REFUSED, type Room, Spread } from './spread.js';
+import { batchesOfRounds, notesOnSpread, OR_BY_DESIGN, ROUNDS_REFUSED, type Room, Spread } from './spread.js';
 
 const GIB = 2 ** 30;
 export const BLOCKS_PER_ROUND = 12;
@@ -100,10 +100,10 @@ export function* judgeReuse(
   if (lesserRounds > MOST_ROUNDS / 2) judge.witness(FEWER_FOR_GOOD);
 }
 
-export function notesOnReuse({ evidence }: Shown): string[] {
+export function notesOnReuse(shown: Shown): string[] {
   const note =
     'Once blocks had been freed, it kept granting fewer than at first. That is a quarantine or a leak. With the limit coalesces it is a violation.';
-  return evidence[FEWER_FOR_GOOD] ? [note] : [];
+  return [...(shown.evidence[FEWER_FOR_GOOD] ? [note] : []), ...notesOnSpread(shown)];
 }
 
 /** The sizes to try that with, after a case whose last grant was of `lastBytes`. */

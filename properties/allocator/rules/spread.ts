@@ -1,4 +1,4 @@
-import type { Assessment, Shown } from '../../engine/check.js';
+import type { Shown } from '../../engine/check.js';
 import type { Judge } from '../../engine/judge.js';
 import { counted } from '../../report/describe.js';
 
@@ -131,8 +131,8 @@ export function* batchesOfRounds(rounds: number): Generator<[first: number, last
   }
 }
 
-export function assessSpread({ evidence }: Shown): Assessment {
+export function notesOnSpread({ evidence }: Shown): string[] {
   const count = evidence[UNSETTLED] ?? 0;
   const note = `In ${counted(count, 'cycle')}, addresses were still spreading when time or rounds ran out. That is a quarantine, or a slow leak that a gauge would show.`;
-  return { notes: count > 0 ? [note] : [] };
+  return count > 0 ? [note] : [];
 }

@@ -1,6 +1,5 @@
 import { assessGrants } from '../../allocator/rules/grants.js';
 import { notesOnReuse } from '../../allocator/rules/reuse.js';
-import { assessSpread } from '../../allocator/rules/spread.js';
 import type { Assessment, Shown } from '../../engine/check.js';
 import type { Terms } from '../offers.js';
 
@@ -39,7 +38,6 @@ export function assessEvidence(shown: Shown, terms: Terms): Assessment {
       ...notes,
       ...barren.map(([method, what]) => `It refused every ${method}, so ${what} are not checked.`),
       ...notesOnReuse(shown),
-      ...(assessSpread(shown).notes ?? []),
     ],
   };
 }
